@@ -1,0 +1,128 @@
+//! Union, intersection and difference: replied, stored or counted.
+
+use super::rows::{Columns, reply_rows};
+use crate::score::{Component, parse_number};
+use crate::server::{Arg, Call, Error, Quoted, Replicate, Result, parse_integer};
+use crate::zset::ZSet;
+use crate::zset::algebra::{Aggregate, Input, Operation};
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Operator {
+    Union,
+    Intersection,
+    Difference,
+}
+
+/// What becomes of the result, which decides the options that a command takes.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Target {
+    Reply,
+    Store,
+    Count,
+}
+
+struct Request<'a> {
+    keys: &'a [Arg],
+    weights: Vec<Component>,
+    aggregate: Aggregate,
+    columns: Columns,
+    limit: usize,
+}
+
+impl<'a> Request<'a> {
+    fn parse(call: &mut Call<'a>, operator: Operator, target: Target) -> Result<Self> {
+        let args = &mut call.args;
+        let numkeys =
+            usize::try_from(args.integer(Error::Integer)?).ok().filter(|&count| count > 0);
+        let numkeys = numkeys.ok_or(Error::NoInputs(call.name))?;
+        let keys =
+            args.several(numkeys).ok_or(Error::Syntax("there are fewer keys than numkeys says"))?;
+        let mut request = Self {
+            keys,
+            weights: vec![Component::from(1u8); numkeys],
+            aggregate: Aggregate::Sum,
+            columns: Columns::Members,
+            limit: usize::MAX,
+        };
+        let combines_scores = operator != Operator::Difference && target != Target::Count;
+        while let Some(option) = args.option() {
+            match &*option {
+                b"WEIGHTS" if combines_scores => {
+                    let weights = args
+                        .several(numkeys)
+                        .ok_or(Error::Syntax("WEIGHTS takes one weight for each key"))?;
+                    let parse =
+                        |text| parse_number(text).map_err(|_| Error::Weight(Quoted::new(text)));
+                    request.weights =
+                        weights.iter().map(Arg::bytes).map(parse).collect::<Result<_>>()?;
+                }
+                b"AGGREGATE" if combines_scores => {
+                    request.aggregate = match args.option().as_deref() {
+                        Some(b"SUM") => Aggregate::Sum,
+                        Some(b"MIN") => Aggregate::Min,
+                        Some(b"MAX") => Aggregate::Max,
+                        Some(b"COUNT") => Aggregate::Count,
+                        _ => return Err(Error::Syntax("AGGREGATE takes SUM, MIN, MAX or COUNT")),
+                    }
+                }
+                b"WITHSCORES" if target == Target::Reply => request.columns = Columns::WithScores,
+                b"LIMIT" if target == Target::Count => {
+                    let limit =
+                        parse_integer(args.bytes()?).and_then(|limit| usize::try_from(limit).ok());
+                    request.limit = match limit.ok_or(Error::NegativeLimit)? {
+                        0 => usize::MAX,
+                        limit => limit,
+                    };
+                }
+                _ => return Err(option.unexpected()),
+            }
+        }
+        Ok(request)
+    }
+
+    /// Opens the inputs for the length of `work`.
+    fn run<T>(&self, call: &Call<'_>, work: impl FnOnce(Operation<'_>) -> T) -> Result<T> {
+        let operands = call.keys.operands(self.keys)?;
+        let inputs = operands
+            .iter()
+            .zip(&self.weights)
+            .map(|(operand, &weight)| Input { source: operand.source(), weight });
+        Ok(work(Operation::new(inputs.collect(), self.aggregate)?))
+    }
+
+    fn evaluate(&self, call: &Call<'_>, operator: Operator) -> Result<ZSet> {
+        let result = self.run(call, |operation| match operator {
+            Operator::Union => operation.union(),
+            Operator::Intersection => operation.intersection(),
+            Operator::Difference => operation.difference(),
+        });
+        Ok(result??)
+    }
+}
+
+pub fn read(call: &mut Call<'_>, operator: Operator) -> Result {
+    let request = Request::parse(call, operator, Target::Reply)?;
+    let result = request.evaluate(call, operator)?;
+    reply_rows(&mut call.reply, result.iter(), request.columns);
+    Ok(())
+}
+
+pub fn store(call: &mut Call<'_>, operator: Operator) -> Result {
+    let destination = call.args.required()?;
+    let result = Request::parse(call, operator, Target::Store)?.evaluate(call, operator)?;
+    let event = match operator {
+        Operator::Union => c"exzunionstore",
+        Operator::Intersection => c"exzinterstore",
+        Operator::Difference => c"exzdiffstore",
+    };
+    call.reply.integer(result.len());
+    call.keys.store(destination, result, event, Replicate::Verbatim);
+    Ok(())
+}
+
+pub fn count_intersection(call: &mut Call<'_>) -> Result {
+    let request = Request::parse(call, Operator::Intersection, Target::Count)?;
+    let size = request.run(call, |operation| operation.intersection_size(request.limit))?;
+    call.reply.integer(size);
+    Ok(())
+}

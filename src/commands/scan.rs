@@ -1,0 +1,38 @@
+//! `EXZSCAN`.
+
+use super::rows::{Columns, reply_rows};
+use crate::server::{Call, Error, Result};
+use crate::zset::Pattern;
+
+const DEFAULT_COUNT: usize = 10;
+
+pub fn step(call: &mut Call<'_>) -> Result {
+    let key = call.args.required()?;
+    let cursor = str::from_utf8(call.args.bytes()?).ok().and_then(|text| text.parse().ok());
+    let cursor: u64 = cursor.ok_or(Error::Cursor)?;
+    let (mut pattern, mut count, mut columns) = (None, DEFAULT_COUNT, Columns::WithScores);
+    while let Some(option) = call.args.option() {
+        match &*option {
+            b"MATCH" => pattern = Some(call.args.bytes()?),
+            b"COUNT" => {
+                let asked = usize::try_from(call.args.integer(Error::Integer)?).ok();
+                count = asked
+                    .filter(|&asked| asked > 0)
+                    .ok_or(Error::Syntax("COUNT must be at least 1"))?;
+            }
+            b"NOSCORES" => columns = Columns::Members,
+            _ => return Err(option.unexpected()),
+        }
+    }
+    let pattern = pattern.map(Pattern::parse).transpose()?;
+
+    let (next, mut entries) =
+        call.keys.read(key)?.map(|set| set.scan(cursor, count)).unwrap_or_default();
+    if let Some(mut pattern) = pattern {
+        entries.retain(|entry| pattern.matches(entry.member));
+    }
+    call.reply.array(2);
+    call.reply.bytes(itoa::Buffer::new().format(next).as_bytes());
+    reply_rows(&mut call.reply, entries.into_iter(), columns);
+    Ok(())
+}

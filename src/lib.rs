@@ -1,0 +1,24 @@
+//! exzset: a Redis module for sorted sets whose scores have several dimensions.
+//!
+//! Each layer uses only those above it in this list:
+//!
+//! | Layer | Job |
+//! |---|---|
+//! | `score` | A score: parse, compare, add, print. Knows nothing of Redis. |
+//! | `zset` | The set: skiplist, member index, ranges, set algebra. Knows nothing of Redis. |
+//! | `server` | The module API made safe, and the stored format. Only `server::ffi` calls the server. |
+//! | `commands` | One table, and one file to a family of commands. No `unsafe`. |
+//!
+//! The interface is the module's commands. The Rust items are visible only for this repository's
+//! benchmarks and fuzz targets, and may change in any release.
+
+#[forbid(unsafe_code)]
+mod commands;
+#[doc(hidden)]
+pub mod score;
+#[doc(hidden)]
+pub mod server;
+#[doc(hidden)]
+pub mod zset;
+
+server::entry_point!(commands::Table);

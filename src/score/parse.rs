@@ -1,0 +1,148 @@
+//! Reads numbers as C's `strtod` does, whatever the locale.
+
+use super::{Component, MAX_DIMENSIONS, ScoreError};
+
+/// Why some text is not a usable number.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, thiserror::Error)]
+pub enum NumberError {
+    #[error("is empty")]
+    Empty,
+    #[error("is not a number")]
+    Malformed,
+    #[error("is too large for a double")]
+    Overflow,
+    #[error("is too close to zero for a double")]
+    Underflow,
+}
+
+/// Visits the text of each dimension, and says which one an error is about.
+#[inline]
+pub fn each_component(
+    text: &[u8],
+    mut visit: impl FnMut(&[u8]) -> Result<(), NumberError>,
+) -> Result<(), ScoreError> {
+    for (index, part) in text.split(|&byte| byte == b'#').enumerate() {
+        if index == MAX_DIMENSIONS {
+            return Err(ScoreError::TooManyDimensions);
+        }
+        visit(part).map_err(|cause| ScoreError::Component { dimension: index + 1, cause })?;
+    }
+    Ok(())
+}
+
+/// Accepts what `strtod` consumes whole, except leading space, NaN, overflow and underflow to zero.
+#[inline]
+pub fn parse_number(text: &[u8]) -> Result<Component, NumberError> {
+    if text.is_empty() {
+        return Err(NumberError::Empty);
+    }
+    let (sign, unsigned) = split_sign(text);
+    let magnitude = match short_integer(unsigned) {
+        Some(integer) => integer as f64,
+        None => general(unsigned)?,
+    };
+    Component::new(magnitude * f64::from(sign)).map_err(|_| NumberError::Malformed)
+}
+
+#[inline]
+fn split_sign(text: &[u8]) -> (i8, &[u8]) {
+    match text {
+        [b'-', rest @ ..] => (-1, rest),
+        [b'+', rest @ ..] => (1, rest),
+        _ => (1, text),
+    }
+}
+
+/// Up to 15 digits, which a double holds exactly.
+#[inline]
+fn short_integer(text: &[u8]) -> Option<i64> {
+    if !(1..=15).contains(&text.len()) {
+        return None;
+    }
+    text.iter().try_fold(0, |value, byte| {
+        byte.is_ascii_digit().then(|| value * 10 + i64::from(byte - b'0'))
+    })
+}
+
+fn general(text: &[u8]) -> Result<f64, NumberError> {
+    let (value, exponent_mark, digits) = match text {
+        [b'0', b'x' | b'X', rest @ ..] => (hexadecimal(rest), b'p', rest),
+        [b'0'..=b'9' | b'.', ..] => (decimal(text), b'e', text),
+        _ if text.eq_ignore_ascii_case(b"inf") || text.eq_ignore_ascii_case(b"infinity") => {
+            return Ok(f64::INFINITY);
+        }
+        _ => return Err(NumberError::Malformed),
+    };
+    let value = value.ok_or(NumberError::Malformed)?;
+    let mut significand =
+        digits.iter().take_while(|byte| byte.to_ascii_lowercase() != exponent_mark);
+    if value.is_infinite() {
+        Err(NumberError::Overflow)
+    } else if value == 0.0 && significand.any(|byte| !b"0.".contains(byte)) {
+        Err(NumberError::Underflow)
+    } else {
+        Ok(value)
+    }
+}
+
+fn decimal(text: &[u8]) -> Option<f64> {
+    str::from_utf8(text).ok()?.parse().ok()
+}
+
+/// What follows `0x`: hex digits with an optional point, then an optional power of two.
+fn hexadecimal(text: &[u8]) -> Option<f64> {
+    let mut halves = text.splitn(2, |byte| byte.eq_ignore_ascii_case(&b'p'));
+    let mut digits = halves.next()?.splitn(2, |&byte| byte == b'.');
+    let (whole, fraction) = (digits.next()?, digits.next().unwrap_or_default());
+    if whole.is_empty() && fraction.is_empty() {
+        return None;
+    }
+    let mut exponent = halves.next().map_or(Some(0), binary_exponent)? - 4 * fraction.len() as i64;
+    let mut significand = 0u64;
+    for &byte in whole.iter().chain(fraction) {
+        let digit = u64::from(char::from(byte).to_digit(16)?);
+        if significand >> 60 == 0 {
+            significand = significand << 4 | digit;
+        } else {
+            // Far below the rounding position, all that matters is whether anything is there.
+            significand |= u64::from(digit != 0);
+            exponent += 4;
+        }
+    }
+    Some(round_to_double(significand, exponent))
+}
+
+fn binary_exponent(text: &[u8]) -> Option<i64> {
+    /// Beyond what any argument has digits enough to cancel.
+    const SATURATED: i64 = 1 << 48;
+    let (sign, digits) = split_sign(text);
+    let magnitude = digits.iter().try_fold(0, |value: i64, &byte| {
+        Some((value * 10 + i64::from(char::from(byte).to_digit(10)?)).min(SATURATED))
+    })?;
+    (!digits.is_empty()).then_some(magnitude * i64::from(sign))
+}
+
+/// `significand * 2^exponent`, rounded to nearest with ties to even.
+fn round_to_double(significand: u64, exponent: i64) -> f64 {
+    const LOWEST_BIT: i64 = -1074;
+    let Some(top) = significand.checked_ilog2() else {
+        return 0.0;
+    };
+    let magnitude = exponent + i64::from(top);
+    if magnitude > 1023 {
+        return f64::INFINITY;
+    }
+    let unit = (magnitude - 52).max(LOWEST_BIT);
+    let rounded = shift_rounded(significand.into(), (exponent - unit).max(-127) as i32) as u64;
+    // The significand's leading bit adds the last 1 to the exponent field, as does a carry.
+    f64::from_bits((((unit - LOWEST_BIT) as u64) << 52) + rounded)
+}
+
+/// `value * 2^shift`, rounded to nearest with ties to even.
+pub fn shift_rounded(value: u128, shift: i32) -> u128 {
+    if shift >= 0 {
+        return value << shift;
+    }
+    let (kept, lost) = (value >> -shift, value << (128 + shift));
+    kept + u128::from(lost | (kept & 1) > 1 << 127)
+}

@@ -1,0 +1,180 @@
+//! Writes scores as text.
+
+use std::io::Write;
+
+use arrayvec::ArrayVec;
+
+use super::encoding::Magnitude;
+use super::parse::shift_rounded;
+use super::{MAX_DIMENSIONS, ScoreRef};
+
+/// How a component is written. Both forms read back to the same double.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Format {
+    /// C's `%.17g`, as TairZset prints.
+    Tair,
+    /// The fewest digits, laid out as Redis 7.2 prints.
+    Shortest,
+}
+
+/// No component is longer in either format, with its sign and separator.
+const COMPONENT_BYTES: usize = 32;
+
+/// Room for the text of any score, on the stack.
+pub struct Text(ArrayVec<u8, { MAX_DIMENSIONS * COMPONENT_BYTES }>);
+
+impl Default for Text {
+    #[inline]
+    fn default() -> Self {
+        Self(ArrayVec::new())
+    }
+}
+
+impl Text {
+    /// Replaces the contents with `score`, and returns them.
+    #[inline]
+    pub fn print(&mut self, score: ScoreRef<'_>, format: Format) -> &[u8] {
+        self.0.clear();
+        for component in score.decoded() {
+            if component.negative {
+                self.put(b"-");
+            }
+            match component.magnitude {
+                Magnitude::Whole(whole) => self.integer(whole),
+                Magnitude::Other(other) => self.double(other, format),
+            }
+            self.put(b"#");
+        }
+        self.0.pop();
+        &self.0
+    }
+
+    #[inline]
+    fn put(&mut self, bytes: &[u8]) {
+        let fitted = self.0.try_extend_from_slice(bytes);
+        debug_assert!(fitted.is_ok());
+    }
+
+    #[inline]
+    fn integer(&mut self, value: u64) {
+        if value >= 100_000_000 {
+            return self.put(itoa::Buffer::new().format(value).as_bytes());
+        }
+        // Split into 2, 4, then 8 lanes of one word, a digit to a byte, without a branch.
+        let fours = (value / 10_000) | (value % 10_000) << 32;
+        let hundreds = ((fours * 10_486) >> 20) & 0x0000_007F_0000_007F;
+        let twos = hundreds | (fours - hundreds * 100) << 16;
+        let tens = ((twos * 103) >> 10) & 0x000F_000F_000F_000F;
+        let digits = tens | (twos - tens * 10) << 8;
+        let zeros = (digits | 1 << 56).trailing_zeros() as usize / 8;
+        let end = self.0.len() + 8 - zeros;
+        self.put(&(digits >> (8 * zeros) | 0x3030_3030_3030_3030).to_le_bytes());
+        self.0.truncate(end);
+    }
+
+    fn double(&mut self, value: f64, format: Format) {
+        let whole_below = match format {
+            Format::Tair => 1e17,
+            Format::Shortest => (1u64 << 62) as f64,
+        };
+        if value.is_infinite() {
+            return self.put(b"inf");
+        }
+        if value < whole_below && value as u64 as f64 == value {
+            return self.integer(value as u64);
+        }
+        let decimal = match format {
+            Format::Tair => Decimal::seventeen_digits(value),
+            Format::Shortest => Decimal::from_scientific(format_args!("{value:e}")),
+        };
+        let mut buffer = itoa::Buffer::new();
+        let digits = buffer.format(decimal.digits).trim_end_matches('0').as_bytes();
+        let exponent = decimal.exponent;
+        let decimals = digits.len() as i32 - 1 - exponent;
+        let (positional, exponent_width) = match format {
+            Format::Tair => ((-4..17).contains(&exponent), 2),
+            Format::Shortest if decimals <= 0 => (decimals > -8, 1),
+            Format::Shortest => (decimals < 7 || exponent.abs() < 4, 1),
+        };
+        if positional {
+            self.positional(digits, exponent);
+        } else {
+            self.positional(digits, 0);
+            self.put(if exponent < 0 { b"e-" } else { b"e+" });
+            self.zeros(exponent_width - 1 - exponent.abs().max(1).ilog10() as i32);
+            self.integer(exponent.unsigned_abs().into());
+        }
+    }
+
+    /// Writes `digits`, the first of which is worth `10^exponent`.
+    fn positional(&mut self, digits: &[u8], exponent: i32) {
+        if exponent < 0 {
+            self.put(b"0.");
+            self.zeros(-exponent - 1);
+            return self.put(digits);
+        }
+        let (whole, fraction) = digits.split_at(digits.len().min(exponent as usize + 1));
+        self.put(whole);
+        self.zeros(exponent + 1 - whole.len() as i32);
+        if !fraction.is_empty() {
+            self.put(b".");
+            self.put(fraction);
+        }
+    }
+
+    fn zeros(&mut self, count: i32) {
+        (0..count).for_each(|_| self.put(b"0"));
+    }
+}
+
+/// A positive number's significant digits, and the power of ten of the first.
+struct Decimal {
+    digits: u64,
+    exponent: i32,
+}
+
+impl Decimal {
+    /// Rounds exactly: in 128-bit integers for everyday magnitudes, else by the standard library.
+    fn seventeen_digits(value: f64) -> Self {
+        if !(1e-14..1e16).contains(&value) {
+            return Self::from_scientific(format_args!("{value:.16e}"));
+        }
+        let significand = u128::from(value.to_bits() & ((1 << 52) - 1) | 1 << 52);
+        let power_of_two = (value.to_bits() >> 52) as i32 - 1023;
+        // 1233 / 4096 is log10(2). The estimate is right or one too low.
+        let mut exponent = (power_of_two * 1233) >> 12;
+        loop {
+            let scale = 16 - exponent;
+            let scaled = significand * POWERS_OF_FIVE[scale as usize];
+            let digits = shift_rounded(scaled, power_of_two - 52 + scale) as u64;
+            if digits < 10u64.pow(17) {
+                return Self { digits, exponent };
+            }
+            exponent += 1;
+        }
+    }
+
+    /// Reads what the standard library's `{:e}` writes.
+    fn from_scientific(number: std::fmt::Arguments<'_>) -> Self {
+        let mut text = ArrayVec::<u8, COMPONENT_BYTES>::new();
+        let written = text.write_fmt(number);
+        debug_assert!(written.is_ok());
+        let text = str::from_utf8(&text).unwrap_or_default();
+        let (digits, exponent) = text.split_once('e').unwrap_or_default();
+        let digits = digits.bytes().filter(u8::is_ascii_digit);
+        Self {
+            digits: digits.fold(0, |value, digit| value * 10 + u64::from(digit - b'0')),
+            exponent: exponent.parse().unwrap_or_default(),
+        }
+    }
+}
+
+const POWERS_OF_FIVE: [u128; 32] = {
+    let mut powers = [1; 32];
+    let mut index = 1;
+    while index < powers.len() {
+        powers[index] = powers[index - 1] * 5;
+        index += 1;
+    }
+    powers
+};

@@ -1,0 +1,204 @@
+//! Scores against libc's `strtod` and `%.17g`, and the encoding against plain doubles.
+
+#![allow(unsafe_code)]
+
+use std::ffi::CString;
+
+use rand::prelude::*;
+
+use super::*;
+
+/// What `strtod` makes of `text`, less the spellings that a score refuses.
+fn libc_parse(text: &str) -> Option<f64> {
+    let c_text = CString::new(text).unwrap();
+    let mut end = std::ptr::null_mut();
+    // SAFETY: `c_text` ends in NUL, and `end` is a place for one pointer.
+    let value = unsafe { libc::strtod(c_text.as_ptr(), &mut end) };
+    let whole = !text.is_empty() && end.addr() == c_text.as_ptr().addr() + text.len();
+    let out_of_range = std::io::Error::last_os_error().raw_os_error() == Some(libc::ERANGE)
+        && (value == 0.0 || value.is_infinite());
+    // Leave another code in errno, which `strtod` never clears.
+    std::fs::metadata("").unwrap_err();
+    (whole && !out_of_range && !value.is_nan() && !text.starts_with(' ')).then_some(value)
+}
+
+fn libc_print(value: f64) -> String {
+    let mut buffer = [0u8; 64];
+    // SAFETY: the size is the buffer's, and the format takes one double.
+    let len = unsafe { libc::snprintf(buffer.as_mut_ptr().cast(), 64, c"%.17g".as_ptr(), value) };
+    String::from_utf8(buffer[..len as usize].to_vec()).unwrap()
+}
+
+fn score_of(values: &[f64]) -> Score {
+    values.iter().map(|&value| Component::new(value).unwrap()).collect()
+}
+
+fn print(score: &Score, format: Format) -> String {
+    String::from_utf8(Text::default().print(score.view(), format).to_vec()).unwrap()
+}
+
+/// Doubles of every kind, crowded around the places where encoding or printing changes method.
+fn any_double(rng: &mut StdRng) -> f64 {
+    let magnitude = match rng.random_range(0..7) {
+        0 => f64::from_bits(rng.random::<u64>() >> 1),
+        1 => (rng.random::<u64>() >> rng.random_range(0..64)) as f64,
+        2 => rng.random::<f64>() * 10f64.powi(rng.random_range(-20..22)),
+        3 => f64::from(rng.random_range(0..100_000)) / f64::from(1 << rng.random_range(0..30)),
+        4 => 2f64.powi(rng.random_range(-70..70)),
+        5 => format!("1e{}", rng.random_range(-25..25)).parse().unwrap(),
+        _ => *[0.0, f64::INFINITY, f64::MAX, 5e-324, f64::MIN_POSITIVE].choose(rng).unwrap(),
+    };
+    let value = match rng.random_range(0..6) {
+        0 => magnitude.next_up(),
+        1 => magnitude.next_down(),
+        2 | 3 => -magnitude,
+        _ => magnitude,
+    };
+    if value.is_nan() { 1.0 } else { value }
+}
+
+#[test]
+fn prints_as_libc_and_reads_back() {
+    let mut rng = StdRng::seed_from_u64(1);
+    for _ in 0..300_000 {
+        let value = any_double(&mut rng);
+        let score = score_of(&[value]);
+        assert_eq!(print(&score, Format::Tair), libc_print(value));
+        for format in [Format::Tair, Format::Shortest] {
+            let text = print(&score, format);
+            assert_eq!(parse_number(text.as_bytes()).unwrap().to_bits(), value.to_bits(), "{text}");
+        }
+    }
+}
+
+#[test]
+fn parses_as_libc() {
+    let pieces = [
+        "0",
+        "1",
+        "7",
+        "9",
+        "00",
+        "123456789",
+        "8000000000000",
+        "ffffffffffff",
+        ".",
+        ".",
+        "-",
+        "+",
+        "e",
+        "E",
+        "e-",
+        "p",
+        "P-",
+        "0x",
+        "0X",
+        "inf",
+        "INFINITY",
+        "nan",
+        " ",
+        "_",
+        "308",
+        "324",
+        "1023",
+        "1074",
+        "a",
+        "x",
+    ];
+    let mut rng = StdRng::seed_from_u64(2);
+    let mut accepted = 0;
+    for _ in 0..400_000 {
+        let mut text = String::from(*["", "", "0x", "-0x1."].choose(&mut rng).unwrap());
+        for _ in 0..rng.random_range(0..6) {
+            text += pieces.choose(&mut rng).unwrap();
+        }
+        let ours = parse_number(text.as_bytes()).ok().map(|value| value.to_bits());
+        assert_eq!(ours, libc_parse(&text).map(f64::to_bits), "{text:?}");
+        accepted += usize::from(ours.is_some());
+    }
+    assert!(accepted > 20_000, "only {accepted} inputs were numbers");
+}
+
+#[test]
+fn parses_extreme_spellings_as_libc() {
+    let zeros = "0".repeat(100_000);
+    for text in [
+        "0x1.00000000000008p0",
+        "0x1.000000000000080000000001p0",
+        "0x1.00000000000018p0",
+        "0x1.fffffffffffff8p1023",
+        "0x1p-1075",
+        "0x1.1p-1075",
+        "0x1.fffffffffffffp-1023",
+        "0x1p99999999999999999999",
+        "0x0p99999999999999999999",
+        "2.4703282292062327e-324",
+        "2.4703282292062328e-324",
+        "1e99999999999999999999",
+        "0e99999999999999999999",
+        &format!("0x0.{zeros}1p400004"),
+        &format!("0.{zeros}1e100001"),
+        &format!("1{zeros}e-100000"),
+    ] {
+        let ours = parse_number(text.as_bytes()).ok().map(|value| value.to_bits());
+        assert_eq!(ours, libc_parse(text).map(f64::to_bits), "{text:.40}");
+    }
+}
+
+#[test]
+fn encoding_keeps_order_and_every_bit() {
+    let mut rng = StdRng::seed_from_u64(3);
+    for _ in 0..200_000 {
+        let a: [f64; 3] = std::array::from_fn(|_| any_double(&mut rng));
+        let b = a.map(|same| match rng.random_range(0..4) {
+            0 => any_double(&mut rng),
+            1 => same.next_up(),
+            _ => same,
+        });
+        let (left, right) = (score_of(&a), score_of(&b));
+        assert_eq!(left.view().cmp(&right.view()), a.partial_cmp(&b).unwrap(), "{a:?} {b:?}");
+        assert!(left.view().components().map(|one| one.to_bits()).eq(a.map(f64::to_bits)));
+    }
+}
+
+#[test]
+fn everyday_scores_are_short() {
+    for (text, bytes) in [("31#-31#0", 3), ("999#999#999999", 8), ("1700000000123", 7), ("0.1", 9)]
+    {
+        assert_eq!(Score::parse(text.as_bytes()).unwrap().view().ordered.len(), bytes, "{text}");
+    }
+}
+
+#[test]
+fn shortest_format_is_laid_out_as_redis() {
+    let score = Score::parse(b"0.1#1e17#1e21#1e-7#0.000001#1.5e300#-0#12345.6789012#-inf").unwrap();
+    assert_eq!(
+        print(&score, Format::Shortest),
+        "0.1#100000000000000000#1e+21#1e-7#0.000001#1.5e+300#-0#1.23456789012e+4#-inf"
+    );
+}
+
+#[test]
+fn the_widest_score_prints_whole_and_a_wider_one_is_refused() {
+    let text = ["-1.2345678901234568e-300"; MAX_DIMENSIONS].join("#");
+    assert_eq!(print(&Score::parse(text.as_bytes()).unwrap(), Format::Tair), text);
+    let zeros = ["-0"; MAX_DIMENSIONS].join("#");
+    assert_eq!(print(&Score::parse(zeros.as_bytes()).unwrap(), Format::Tair), zeros);
+    let wider = Score::parse(format!("{text}#1").as_bytes());
+    assert_eq!(wider.unwrap_err(), ScoreError::TooManyDimensions);
+}
+
+#[test]
+fn increments_add_or_set_each_dimension() {
+    let apply = |increment: &str, present: Option<&str>| {
+        let present = present.map(|text| Score::parse(text.as_bytes()).unwrap());
+        let result = Increment::parse(increment.as_bytes())
+            .unwrap()
+            .apply(present.as_ref().map(Score::view));
+        result.map(|score| print(&score, Format::Tair))
+    };
+    assert_eq!(apply("1#=2#-0", None).unwrap(), "1#2#-0");
+    assert_eq!(apply("1#=2#-0", Some("5#5#5")).unwrap(), "6#2#5");
+    assert_eq!(apply("=-inf", Some("inf")).unwrap(), "-inf");
+    assert_eq!(apply("1#-inf", Some("1#inf")), Err(NotANumber));
+}

@@ -1,0 +1,134 @@
+//! A cursor over a command's arguments, which borrows them and notices leftovers.
+
+use std::ops::Deref;
+
+use super::{Arg, Error, Quoted, Result};
+
+#[derive(Clone, Copy)]
+pub struct Args<'a>(&'a [Arg]);
+
+impl<'a> Args<'a> {
+    pub(super) fn new(args: &'a [Arg]) -> Self {
+        Self(args)
+    }
+
+    pub fn remaining(&self) -> &'a [Arg] {
+        self.0
+    }
+
+    #[inline]
+    pub fn optional(&mut self) -> Option<&'a Arg> {
+        self.0.split_off_first()
+    }
+
+    #[inline]
+    pub fn required(&mut self) -> Result<&'a Arg> {
+        match self.optional() {
+            Some(arg) => Ok(arg),
+            None => Err(Error::Syntax("an argument is missing at the end")),
+        }
+    }
+
+    #[inline]
+    pub fn bytes(&mut self) -> Result<&'a [u8]> {
+        self.required().map(Arg::bytes)
+    }
+
+    /// The next `count` arguments, if there are that many.
+    pub fn several(&mut self, count: usize) -> Option<&'a [Arg]> {
+        self.0.split_off(..count)
+    }
+
+    /// The next argument as an integer, or the error that `complaint` makes of it.
+    #[inline]
+    pub fn integer(&mut self, complaint: fn(Quoted) -> Error) -> Result<i64> {
+        let text = self.bytes()?;
+        parse_integer(text).ok_or_else(|| complaint(Quoted::new(text)))
+    }
+
+    /// The next argument, if any, as the name of an option.
+    #[inline]
+    pub fn option(&mut self) -> Option<Keyword<'a>> {
+        self.optional().map(|arg| Keyword::new(arg.bytes()))
+    }
+
+    pub fn keyword(&mut self) -> Result<Keyword<'a>> {
+        self.bytes().map(Keyword::new)
+    }
+
+    /// Fails if any argument is left.
+    #[inline]
+    pub fn finish(mut self) -> Result {
+        self.option().map_or(Ok(()), |extra| Err(extra.unexpected()))
+    }
+}
+
+/// An argument that dereferences to its upper case, for matching against option names.
+pub struct Keyword<'a> {
+    text: &'a [u8],
+    upper: [u8; 16],
+}
+
+impl<'a> Keyword<'a> {
+    #[inline]
+    pub fn new(text: &'a [u8]) -> Self {
+        let mut upper = [0; 16];
+        upper.iter_mut().zip(text).for_each(|(to, from)| *to = from.to_ascii_uppercase());
+        Self { text, upper }
+    }
+
+    #[cold]
+    pub fn unexpected(&self) -> Error {
+        Error::Unexpected(Quoted::new(self.text))
+    }
+}
+
+impl Deref for Keyword<'_> {
+    type Target = [u8];
+
+    /// Empty if the argument is longer than any option's name.
+    #[inline]
+    fn deref(&self) -> &[u8] {
+        self.upper.get(..self.text.len()).unwrap_or_default()
+    }
+}
+
+/// Reads an integer as strictly as the server does: no `+`, no space and no leading zero.
+#[inline]
+pub fn parse_integer(text: &[u8]) -> Option<i64> {
+    let (sign, digits) = match text {
+        b"0" => return Some(0),
+        [b'-', digits @ ..] => (-1, digits),
+        digits => (1, digits),
+    };
+    digits.first().filter(|&&first| first != b'0')?;
+    digits.iter().try_fold(0i64, |value, &byte| {
+        value.checked_mul(10)?.checked_add(sign * i64::from(char::from(byte).to_digit(10)?))
+    })
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn integers_have_one_spelling() {
+        for value in [0, 7, -7, 1000, i64::MAX, i64::MIN] {
+            assert_eq!(parse_integer(value.to_string().as_bytes()), Some(value));
+        }
+        for text in [
+            "",
+            "-",
+            "-0",
+            "+1",
+            "01",
+            " 1",
+            "1 ",
+            "1.0",
+            "9223372036854775808",
+            "-9223372036854775809",
+        ] {
+            assert_eq!(parse_integer(text.as_bytes()), None, "{text:?}");
+        }
+    }
+}

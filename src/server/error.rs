@@ -1,0 +1,97 @@
+//! Every error that a client can get. Each starts with TairZset's text, or Redis's where TairZset
+//! has none, and may go on to name the cause.
+
+use std::fmt;
+
+use crate::score::{NotANumber, ScoreError};
+use crate::zset::algebra::MixedDimensions;
+use crate::zset::{PatternError, TooManyMembers};
+
+pub type Result<T = ()> = std::result::Result<T, Error>;
+
+#[derive(Debug, thiserror::Error)]
+pub enum Error {
+    #[error("WRONGTYPE Operation against a key holding the wrong kind of value")]
+    WrongType,
+    #[error("ERR wrong number of arguments for '{0}' command")]
+    Arity(&'static str),
+    #[error("ERR syntax error: unexpected argument {0}")]
+    Unexpected(Quoted),
+    #[error("ERR syntax error: {0}")]
+    Syntax(&'static str),
+    #[error(
+        "ERR syntax error, LIMIT is only supported in combination with either BYSCORE or BYLEX"
+    )]
+    LimitOnRanks,
+    #[error("ERR syntax error, WITHSCORES not supported in combination with BYLEX")]
+    ScoresOnLex,
+
+    #[error("ERR score is not a valid format: {0}")]
+    Score(#[from] ScoreError),
+    #[error("ERR score is not a valid format: {0}")]
+    Inputs(#[from] MixedDimensions),
+    #[error("ERR resulting score is not a number (NaN)")]
+    NotANumber,
+    #[error("ERR min or max is not a float: {0}")]
+    ScoreBound(ScoreError),
+    #[error("ERR min or max not valid string range item: {0} is not -, +, [member or (member")]
+    LexBound(Quoted),
+    #[error("ERR weight value is not a float: {0}")]
+    Weight(Quoted),
+
+    #[error("ERR value is not an integer or out of range: {0}")]
+    Integer(Quoted),
+    #[error("ERR value is out of range: {0} is not a 64-bit integer")]
+    Position(Quoted),
+    #[error("ERR value is out of range: {0}")]
+    OutOfRange(&'static str),
+    #[error("ERR {0} should be greater than 0")]
+    NotPositive(&'static str),
+    #[error("ERR at least 1 input key is needed for '{0}' command")]
+    NoInputs(&'static str),
+    #[error("ERR LIMIT can't be negative")]
+    NegativeLimit,
+    #[error("ERR invalid cursor")]
+    Cursor,
+    #[error("ERR timeout is {0}")]
+    Timeout(&'static str),
+
+    #[error("ERR XX and NX options at the same time are not compatible")]
+    XxAndNx,
+    #[error("ERR GT, LT, and/or NX options at the same time are not compatible")]
+    GtLtAndNx,
+    #[error("ERR INCR option supports a single increment-element pair")]
+    IncrOfMany,
+
+    #[error("ERR {0}")]
+    Pattern(#[from] PatternError),
+    #[error("ERR {0}")]
+    Full(#[from] TooManyMembers),
+    #[error("ERR internal error in exzset; the server's log has the details")]
+    Internal,
+}
+
+impl From<NotANumber> for Error {
+    fn from(_: NotANumber) -> Self {
+        Self::NotANumber
+    }
+}
+
+/// A client's bytes, made short and printable so that they cannot break the protocol.
+#[derive(Debug)]
+pub struct Quoted(Box<str>);
+
+impl Quoted {
+    #[cold]
+    pub fn new(bytes: &[u8]) -> Self {
+        const SHOWN: usize = 48;
+        let more = if bytes.len() > SHOWN { "..." } else { "" };
+        Self(format!("'{}{more}'", bytes[..bytes.len().min(SHOWN)].escape_ascii()).into())
+    }
+}
+
+impl fmt::Display for Quoted {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        formatter.write_str(&self.0)
+    }
+}

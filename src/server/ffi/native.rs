@@ -1,0 +1,195 @@
+//! The server's own SET and ZSET as inputs to set operations.
+
+use std::cell::OnceCell;
+use std::collections::HashSet;
+use std::ffi::c_void;
+use std::ops::ControlFlow;
+
+use redis_module::raw;
+
+use super::keys::Handle;
+use super::string::{Arg, OwnedString};
+use super::{OK, api};
+use crate::score::Component;
+use crate::zset::algebra::{Source, Value};
+
+fn length(handle: &Handle<'_>) -> usize {
+    // SAFETY: the key is open.
+    unsafe { api!(RedisModule_ValueLength)(handle.key) }
+}
+
+fn uniform(score: f64) -> Value<'static> {
+    Value::Uniform(Component::new(score).unwrap_or_default())
+}
+
+pub struct NativeZSet<'a>(Handle<'a>);
+
+impl<'a> NativeZSet<'a> {
+    pub(super) fn new(handle: Handle<'a>) -> Self {
+        Self(handle)
+    }
+}
+
+impl Source for NativeZSet<'_> {
+    fn size(&self) -> usize {
+        length(&self.0)
+    }
+
+    fn dimensions(&self) -> Option<usize> {
+        Some(1)
+    }
+
+    fn for_each(&self, visit: &mut dyn FnMut(&[u8], Value<'_>) -> ControlFlow<()>) {
+        let key = self.0.key;
+        // SAFETY: the key is open, and nothing writes it meanwhile. Each element is a new string
+        // for the caller to free; the server returns null where there is none.
+        unsafe {
+            api!(RedisModule_ZsetFirstInScoreRange)(key, f64::NEG_INFINITY, f64::INFINITY, 0, 0);
+            while api!(RedisModule_ZsetRangeEndReached)(key) == 0 {
+                let mut score = 0.0;
+                let member = api!(RedisModule_ZsetRangeCurrentElement)(key, &mut score);
+                if member.is_null()
+                    || visit(OwnedString::adopt(member).bytes(), uniform(score)).is_break()
+                {
+                    break;
+                }
+                api!(RedisModule_ZsetRangeNext)(key);
+            }
+            api!(RedisModule_ZsetRangeStop)(key);
+        }
+    }
+
+    fn look_up(&self, members: &[&[u8]], visit: &mut dyn FnMut(Option<Value<'_>>)) {
+        for member in members {
+            let (member, mut score) = (OwnedString::new(member), 0.0);
+            // SAFETY: the key is open, the member is a valid string, and the score is writable.
+            let status =
+                unsafe { api!(RedisModule_ZsetScore)(self.0.key, member.raw(), &mut score) };
+            visit((status == OK).then(|| uniform(score)));
+        }
+    }
+}
+
+type Members = Vec<Box<[u8]>>;
+
+/// How often an operation names a key.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Uses {
+    Once,
+    Repeatedly,
+}
+
+pub struct NativeSet<'a> {
+    handle: Handle<'a>,
+    uses: Uses,
+    /// A copy, made only where the server cannot be asked directly.
+    copy: OnceCell<HashSet<Box<[u8]>>>,
+}
+
+impl<'a> NativeSet<'a> {
+    pub(super) fn new(handle: Handle<'a>, uses: Uses) -> Self {
+        Self { handle, uses, copy: OnceCell::new() }
+    }
+
+    /// Visits each member once, provided that `visit` looks nothing up in the same key: that moves
+    /// a rehash along, and a scan may then repeat members.
+    fn scan(&self, mut visit: impl FnMut(Box<[u8]>) -> ControlFlow<()>) {
+        unsafe extern "C" fn collect(
+            _: *mut raw::RedisModuleKey,
+            member: *mut raw::RedisModuleString,
+            _: *mut raw::RedisModuleString,
+            step: *mut c_void,
+        ) {
+            // SAFETY: `member` is valid during this call, and `step` is the vector passed below.
+            unsafe { (*step.cast::<Members>()).push(Arg::slice(&member, 1)[0].bytes().into()) }
+        }
+
+        let mut step = Members::new();
+        // SAFETY: the key is open, the cursor is used only between its creation and destruction,
+        // and nothing else touches `step` while the server has the pointer to it.
+        unsafe {
+            let cursor = api!(RedisModule_ScanCursorCreate)();
+            loop {
+                let more = api!(RedisModule_ScanKey)(
+                    self.handle.key,
+                    cursor,
+                    Some(collect),
+                    (&raw mut step).cast(),
+                );
+                if step.drain(..).try_for_each(&mut visit).is_break() || more == 0 {
+                    break;
+                }
+            }
+            api!(RedisModule_ScanCursorDestroy)(cursor);
+        }
+    }
+
+    fn read_whole(&self) -> HashSet<Box<[u8]>> {
+        let mut members = HashSet::new();
+        self.scan(|member| {
+            members.insert(member);
+            ControlFlow::Continue(())
+        });
+        members
+    }
+
+    /// The API has no lookup in a SET, so this calls `SMISMEMBER`, which may have been renamed.
+    fn ask_server(&self, members: &[&[u8]]) -> Option<Vec<bool>> {
+        let Handle { context, name, .. } = self.handle;
+        let words: Vec<_> = members.iter().map(|member| OwnedString::new(member)).collect();
+        // SAFETY: format "sv" takes a string, an array of strings and its length. The command only
+        // reads. Elements are taken from an array of that length, before the reply is freed.
+        unsafe {
+            let reply = api!(RedisModule_Call)(
+                context,
+                c"SMISMEMBER".as_ptr(),
+                c"sv".as_ptr(),
+                name.raw(),
+                words.as_ptr(),
+                words.len(),
+            );
+            if reply.is_null() {
+                return None;
+            }
+            let is_answer = api!(RedisModule_CallReplyType)(reply) as isize
+                == raw::REDISMODULE_REPLY_ARRAY
+                && api!(RedisModule_CallReplyLength)(reply) == words.len();
+            let is_member = |at| {
+                api!(RedisModule_CallReplyInteger)(api!(RedisModule_CallReplyArrayElement)(
+                    reply, at,
+                )) == 1
+            };
+            let answers = is_answer.then(|| (0..words.len()).map(is_member).collect());
+            api!(RedisModule_FreeCallReply)(reply);
+            answers
+        }
+    }
+}
+
+impl Source for NativeSet<'_> {
+    fn size(&self) -> usize {
+        length(&self.handle)
+    }
+
+    fn dimensions(&self) -> Option<usize> {
+        None
+    }
+
+    fn for_each(&self, visit: &mut dyn FnMut(&[u8], Value<'_>) -> ControlFlow<()>) {
+        if self.uses == Uses::Once {
+            self.scan(|member| visit(&member, uniform(1.0)));
+        } else {
+            let _ = self.read_whole().iter().try_for_each(|member| visit(member, uniform(1.0)));
+        }
+    }
+
+    fn look_up(&self, members: &[&[u8]], visit: &mut dyn FnMut(Option<Value<'_>>)) {
+        let from_copy = || {
+            let copy = self.copy.get_or_init(|| self.read_whole());
+            members.iter().map(|&member| copy.contains(member)).collect()
+        };
+        for is_member in self.ask_server(members).unwrap_or_else(from_copy) {
+            visit(is_member.then(|| uniform(1.0)));
+        }
+    }
+}

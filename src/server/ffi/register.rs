@@ -1,0 +1,270 @@
+//! Turns the table of commands into registrations, as far as each server has the API for them.
+
+use std::ffi::{CStr, c_int};
+use std::mem::zeroed;
+use std::ptr::{null, null_mut};
+
+use redis_module::raw;
+
+use super::string::Arg;
+use super::{Context, OK, api, c_string, call};
+use crate::server::command::{Arity, Command, Commands, Cost, Effect, Keys, Kind, Param};
+
+type Words = *mut *mut raw::RedisModuleString;
+type EntryPoint = unsafe extern "C" fn(Context, Words, c_int) -> c_int;
+
+const READ: u32 = raw::REDISMODULE_CMD_KEY_RO | raw::REDISMODULE_CMD_KEY_ACCESS;
+const OVERWRITE: u32 = raw::REDISMODULE_CMD_KEY_OW | raw::REDISMODULE_CMD_KEY_UPDATE;
+
+/// The server gives a command's function no argument to tell commands apart, so each has its own.
+unsafe extern "C" fn entry_point<T: Commands, const N: usize>(
+    context: Context,
+    words: Words,
+    count: c_int,
+) -> c_int {
+    if let Some(command) = T::ALL.get(N) {
+        // SAFETY: the server passes a context and `count` strings, valid until this returns.
+        unsafe {
+            let words = Arg::slice(words, count);
+            if matches!(command.keys, Keys::CountedAt(_))
+                && api!(RedisModule_IsKeysPositionRequest)(context) != 0
+            {
+                report_keys(command, context, words);
+            } else {
+                call::run(command, context, words);
+            }
+        }
+    }
+    OK
+}
+
+/// # Safety
+/// `context` must be that of the module's load.
+pub unsafe fn commands<T: Commands>(context: Context) -> Result<(), String> {
+    macro_rules! entry_points {
+        ($($n:literal)*) => { [$(entry_point::<T, $n> as EntryPoint),*] };
+    }
+    let entry_points: [EntryPoint; 48] = entry_points!(
+        0 1 2 3 4 5 6 7 8 9 10 11 12 13 14 15 16 17 18 19 20 21 22 23
+        24 25 26 27 28 29 30 31 32 33 34 35 36 37 38 39 40 41 42 43 44 45 46 47
+    );
+    const { assert!(T::ALL.len() <= 48, "list more entry points") };
+    for (command, entry_point) in T::ALL.iter().zip(entry_points) {
+        // SAFETY: the caller's promise.
+        if !unsafe { register(context, command, entry_point) } {
+            return Err(format!("cannot register the command {}", command.name));
+        }
+    }
+    Ok(())
+}
+
+/// # Safety
+/// `context` must be that of the module's load.
+unsafe fn register(context: Context, command: &Command, entry_point: EntryPoint) -> bool {
+    let name = c_string(command.name);
+    let (first, last) = match (command.effect, command.keys) {
+        (Effect::Store, Keys::At(source)) => (1, source as c_int),
+        (Effect::Store, _) => (1, 1),
+        (_, Keys::At(position)) => (position as c_int, position as c_int),
+        (_, Keys::AllButLast) => (1, -2),
+        // Redis 6.2 skips ACL checks for a command with no first key, so name one even here.
+        (_, Keys::CountedAt(position)) => (position as c_int + 1, position as c_int + 1),
+    };
+    // SAFETY: the context is the caller's promise. Every string is a C string that the server
+    // copies, and `describe` gets the command that was just created.
+    unsafe {
+        let has_redis_7_api = { raw::RedisModule_SetCommandInfo }.is_some();
+        let mut flags = flags(command);
+        if command.effect == Effect::BlockingPop && has_redis_7_api {
+            flags.push("blocking");
+        }
+        let flags = c_string(flags.join(" "));
+        if api!(RedisModule_CreateCommand)(
+            context,
+            name.as_ptr(),
+            Some(entry_point),
+            flags.as_ptr(),
+            first,
+            last,
+            1,
+        ) != OK
+        {
+            return false;
+        }
+        raw::RedisModule_GetCommand.is_none_or(|get| describe(get(context, name.as_ptr()), command))
+    }
+}
+
+fn flags(command: &Command) -> Vec<&'static str> {
+    let mut flags = vec![match command.effect {
+        Effect::Read => "readonly",
+        Effect::RandomRead => "readonly random",
+        Effect::Add | Effect::Increment | Effect::Store => "write deny-oom",
+        Effect::Remove | Effect::Pop | Effect::BlockingPop => "write",
+    }];
+    flags.extend(matches!(command.cost, Cost::Fast(_)).then_some("fast"));
+    flags.extend(matches!(command.keys, Keys::CountedAt(_)).then_some("getkeys-api"));
+    flags
+}
+
+fn acl_categories(command: &Command) -> String {
+    let effect = match command.effect {
+        Effect::Read | Effect::RandomRead => "read",
+        Effect::BlockingPop => "write blocking",
+        _ => "write",
+    };
+    let speed = if matches!(command.cost, Cost::Fast(_)) { "fast" } else { "slow" };
+    format!("sortedset {effect} {speed}")
+}
+
+/// What a command does to the keys that its `keys` lists.
+fn access(effect: Effect) -> u32 {
+    let more = match effect {
+        Effect::Read | Effect::RandomRead | Effect::Store => return READ,
+        Effect::Add => raw::REDISMODULE_CMD_KEY_UPDATE,
+        Effect::Increment => raw::REDISMODULE_CMD_KEY_ACCESS | raw::REDISMODULE_CMD_KEY_UPDATE,
+        Effect::Remove => raw::REDISMODULE_CMD_KEY_DELETE,
+        Effect::Pop | Effect::BlockingPop => {
+            raw::REDISMODULE_CMD_KEY_ACCESS | raw::REDISMODULE_CMD_KEY_DELETE
+        }
+    };
+    raw::REDISMODULE_CMD_KEY_RW | more
+}
+
+/// A command's groups of keys, each with its access.
+fn key_groups(command: &Command) -> impl Iterator<Item = (Keys, u32)> {
+    let destination = (command.effect == Effect::Store).then_some((Keys::At(1), OVERWRITE));
+    destination.into_iter().chain([(command.keys, access(command.effect))])
+}
+
+/// # Safety
+/// `context` must be that of a request for key positions.
+unsafe fn report_keys(command: &Command, context: Context, words: &[Arg]) {
+    for (keys, access) in key_groups(command) {
+        for position in keys.positions(words) {
+            // SAFETY: the context is the caller's promise, and the position is that of a word.
+            unsafe {
+                match raw::RedisModule_KeyAtPosWithFlags {
+                    Some(report) => report(context, position as c_int, access as c_int),
+                    None => api!(RedisModule_KeyAtPos)(context, position as c_int),
+                }
+            }
+        }
+    }
+}
+
+/// Gives the server the command's key specs, documentation and ACL categories.
+///
+/// # Safety
+/// `handle` must be a command of this module, during its load.
+unsafe fn describe(handle: *mut raw::RedisModuleCommand, command: &Command) -> bool {
+    static VERSION: raw::RedisModuleCommandInfoVersion = raw::RedisModuleCommandInfoVersion {
+        version: 1,
+        sizeof_historyentry: size_of::<raw::RedisModuleCommandHistoryEntry>(),
+        sizeof_keyspec: size_of::<raw::RedisModuleCommandKeySpec>(),
+        sizeof_arg: size_of::<raw::RedisModuleCommandArg>(),
+    };
+    let mut specs: Vec<_> = key_groups(command).map(key_spec).collect();
+    let mut lists = Vec::new();
+    let args = arg_list(command.params, specs.len() as c_int - 1, &mut lists);
+    // SAFETY: all zeros is a valid key spec, and marks the end of the list.
+    specs.push(unsafe { zeroed() });
+    let (Cost::Fast(complexity) | Cost::Slow(complexity)) = command.cost;
+    let info = raw::RedisModuleCommandInfo {
+        version: &VERSION,
+        summary: command.summary.as_ptr(),
+        complexity: complexity.as_ptr(),
+        since: null(),
+        history: null_mut(),
+        tips: if command.effect == Effect::RandomRead {
+            c"nondeterministic_output".as_ptr()
+        } else {
+            null()
+        },
+        arity: match command.arity {
+            Arity::Exactly(words) => words as c_int,
+            Arity::AtLeast(words) | Arity::Between(words, _) => -(words as c_int),
+        },
+        key_specs: specs.as_mut_ptr(),
+        args,
+    };
+    let categories = c_string(acl_categories(command));
+    // SAFETY: the handle is the caller's promise. `specs` and `lists` are terminated and outlive
+    // the calls, which copy all that they keep.
+    unsafe {
+        raw::RedisModule_SetCommandInfo.is_none_or(|set| set(handle, &info) == OK)
+            && raw::RedisModule_SetCommandACLCategories
+                .is_none_or(|set| set(handle, categories.as_ptr()) == OK)
+    }
+}
+
+fn key_spec((keys, access): (Keys, u32)) -> raw::RedisModuleCommandKeySpec {
+    // SAFETY: a key spec is integers, pointers and unions of them, for which zero is valid.
+    let mut spec: raw::RedisModuleCommandKeySpec = unsafe { zeroed() };
+    spec.flags = access.into();
+    spec.begin_search_type = raw::RedisModuleKeySpecBeginSearchType_REDISMODULE_KSPEC_BS_INDEX;
+    spec.find_keys_type = raw::RedisModuleKeySpecFindKeysType_REDISMODULE_KSPEC_FK_RANGE;
+    spec.fk.range.keystep = 1;
+    spec.bs.index.pos = match keys {
+        Keys::At(position) => position as c_int,
+        Keys::AllButLast => {
+            spec.fk.range.lastkey = -2;
+            1
+        }
+        Keys::CountedAt(position) => {
+            spec.find_keys_type = raw::RedisModuleKeySpecFindKeysType_REDISMODULE_KSPEC_FK_KEYNUM;
+            spec.fk.keynum.firstkey = 1;
+            spec.fk.keynum.keystep = 1;
+            position as c_int
+        }
+    };
+    spec
+}
+
+/// A terminated array of `params`, whose keys belong to spec `key_spec`. `lists` keeps it alive.
+fn arg_list(
+    params: &[Param],
+    key_spec: c_int,
+    lists: &mut Vec<Vec<raw::RedisModuleCommandArg>>,
+) -> *mut raw::RedisModuleCommandArg {
+    // SAFETY: an argument is integers and pointers. All zeros is valid, and ends a list.
+    let blank: raw::RedisModuleCommandArg = unsafe { zeroed() };
+    let arg = |param: &Param| {
+        let (type_, key_spec_index, parts) = match param.kind {
+            Kind::Key => (raw::RedisModuleCommandArgType_REDISMODULE_ARG_TYPE_KEY, key_spec, None),
+            Kind::Destination => (raw::RedisModuleCommandArgType_REDISMODULE_ARG_TYPE_KEY, 0, None),
+            Kind::Text => (raw::RedisModuleCommandArgType_REDISMODULE_ARG_TYPE_STRING, -1, None),
+            Kind::Integer => {
+                (raw::RedisModuleCommandArgType_REDISMODULE_ARG_TYPE_INTEGER, -1, None)
+            }
+            Kind::Double => (raw::RedisModuleCommandArgType_REDISMODULE_ARG_TYPE_DOUBLE, -1, None),
+            Kind::Pattern => {
+                (raw::RedisModuleCommandArgType_REDISMODULE_ARG_TYPE_PATTERN, -1, None)
+            }
+            Kind::Flag => {
+                (raw::RedisModuleCommandArgType_REDISMODULE_ARG_TYPE_PURE_TOKEN, -1, None)
+            }
+            Kind::OneOf(parts) => {
+                (raw::RedisModuleCommandArgType_REDISMODULE_ARG_TYPE_ONEOF, -1, Some(parts))
+            }
+            Kind::Sequence(parts) => {
+                (raw::RedisModuleCommandArgType_REDISMODULE_ARG_TYPE_BLOCK, -1, Some(parts))
+            }
+        };
+        let flags = u32::from(param.optional) * raw::REDISMODULE_CMD_ARG_OPTIONAL
+            + u32::from(param.repeated) * raw::REDISMODULE_CMD_ARG_MULTIPLE;
+        raw::RedisModuleCommandArg {
+            name: param.name.as_ptr(),
+            type_,
+            key_spec_index,
+            token: param.token.map_or(null(), CStr::as_ptr),
+            flags: flags as c_int,
+            subargs: parts.map_or(null_mut(), |parts| arg_list(parts, key_spec, lists)),
+            ..blank
+        }
+    };
+    let mut list: Vec<_> = params.iter().map(arg).chain([blank]).collect();
+    let pointer = list.as_mut_ptr();
+    lists.push(list);
+    pointer
+}

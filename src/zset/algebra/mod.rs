@@ -1,0 +1,252 @@
+//! Union, intersection and difference.
+//!
+//! Inputs are combined from the smallest to the largest, equal sizes in argument order. Floating
+//! point sums depend on that order, so it is part of the behaviour.
+
+mod output;
+mod rows;
+mod source;
+
+use std::ops::ControlFlow;
+
+use super::{MAX_MEMBERS, TooManyMembers, ZSet};
+use crate::score::Component;
+use output::Output;
+use rows::{KeyedRows, Row, Rows};
+pub use source::{Empty, Source, Value};
+
+/// How many members are looked up in the other inputs at a time.
+const BATCH: usize = 64;
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Aggregate {
+    Sum,
+    Min,
+    Max,
+    /// The sum of the weights, in one dimension.
+    Count,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, thiserror::Error)]
+#[error("one input has {0} dimensions, another has {1}")]
+pub struct MixedDimensions(usize, usize);
+
+#[derive(Clone, Copy)]
+pub struct Input<'a> {
+    pub source: &'a dyn Source,
+    pub weight: Component,
+}
+
+/// Inputs that are known to go together. There is at least one.
+pub struct Operation<'a> {
+    inputs: Vec<Input<'a>>,
+    aggregate: Aggregate,
+    dimensions: usize,
+}
+
+impl<'a> Operation<'a> {
+    pub fn new(mut inputs: Vec<Input<'a>>, aggregate: Aggregate) -> Result<Self, MixedDimensions> {
+        if inputs.is_empty() {
+            inputs.push(Input { source: &Empty, weight: Component::default() });
+        }
+        let scored = inputs.iter().filter(|_| aggregate != Aggregate::Count);
+        let mut all = scored.filter_map(|input| input.source.dimensions());
+        let dimensions = all.next().unwrap_or(1);
+        match all.find(|&other| other != dimensions) {
+            Some(other) => Err(MixedDimensions(dimensions, other)),
+            None => Ok(Self { inputs, aggregate, dimensions }),
+        }
+    }
+
+    pub fn union(mut self) -> Result<ZSet, TooManyMembers> {
+        self.sort_inputs();
+        let largest = self.inputs.last().map_or(0, |input| input.source.size());
+        let mut rows = KeyedRows::new(self.dimensions, largest);
+        let mut scratch = vec![Component::default(); self.dimensions];
+        for input in &self.inputs {
+            input.source.for_each(&mut |member, value| {
+                match rows.row(member) {
+                    Row::New(score) => self.weigh(input, value, score),
+                    Row::Existing(score) => self.combine(input, value, score, &mut scratch),
+                }
+                stop_if(rows.len() > MAX_MEMBERS)
+            });
+            if rows.len() > MAX_MEMBERS {
+                return Err(TooManyMembers);
+            }
+        }
+        let (rows, mut output) = (rows.into_rows(), Output::default());
+        (0..rows.len()).for_each(|row| output.push(rows.member(row), rows.score(row)));
+        drop(rows);
+        Ok(output.finish(self.dimensions))
+    }
+
+    pub fn intersection(mut self) -> Result<ZSet, TooManyMembers> {
+        self.sort_inputs();
+        self.collect(|operation, emit| operation.intersect(BATCH, emit))
+    }
+
+    /// The size of the intersection, counting no further than `limit`.
+    pub fn intersection_size(mut self, limit: usize) -> usize {
+        self.sort_inputs();
+        // Scores play no part, so spare the work of decoding them.
+        (self.aggregate, self.dimensions) = (Aggregate::Count, 1);
+        let mut size = 0;
+        self.intersect(limit.clamp(1, BATCH), &mut |_, _| {
+            size += 1;
+            stop_if(size >= limit)
+        });
+        size
+    }
+
+    /// The members of the first input that are in no other.
+    pub fn difference(self) -> Result<ZSet, TooManyMembers> {
+        self.collect(Self::subtract)
+    }
+
+    fn sort_inputs(&mut self) {
+        self.inputs.sort_by_key(|input| input.source.size());
+    }
+
+    /// Builds a set from an operation that emits some of the first input's members.
+    fn collect(&self, operation: impl FnOnce(&Self, Emit<'_>)) -> Result<ZSet, TooManyMembers> {
+        let (mut output, mut len) = (Output::default(), 0);
+        operation(self, &mut |member, score| {
+            output.push(member, score);
+            len += 1;
+            stop_if(len > MAX_MEMBERS)
+        });
+        if len > MAX_MEMBERS {
+            return Err(TooManyMembers);
+        }
+        Ok(output.finish(self.dimensions))
+    }
+
+    fn intersect(&self, batch: usize, emit: Emit<'_>) {
+        let mut scratch = vec![Component::default(); self.dimensions];
+        self.filter_first(batch, emit, |rows, kept| {
+            for input in &self.inputs[1..] {
+                let (members, scores) = rows.split(kept);
+                retain_by_lookup(input.source, &members, kept, |row, value| {
+                    let score = &mut scores[row * self.dimensions..][..self.dimensions];
+                    value.map(|value| self.combine(input, value, score, &mut scratch)).is_some()
+                });
+            }
+        });
+    }
+
+    /// Each other input costs the smaller of its own size and the first's: the smaller ones are
+    /// gathered into one table, and the larger are asked about each member.
+    fn subtract(&self, emit: Emit<'_>) {
+        let size = self.inputs[0].source.size();
+        let (mut gathered, mut asked) = (KeyedRows::new(0, 0), Vec::new());
+        for Input { source, .. } in &self.inputs[1..] {
+            if source.size() > size / 2 || gathered.len() + source.size() > MAX_MEMBERS {
+                asked.push(*source);
+                continue;
+            }
+            source.for_each(&mut |member, _| {
+                gathered.row(member);
+                ControlFlow::Continue(())
+            });
+        }
+        self.filter_first(BATCH, emit, |rows, kept| {
+            if gathered.len() > 0 {
+                kept.retain(|&row| !gathered.contains(rows.member(row)));
+            }
+            for source in &asked {
+                let (members, _) = rows.split(kept);
+                retain_by_lookup(*source, &members, kept, |_, value| value.is_none());
+            }
+        });
+    }
+
+    /// Reads the first input in batches, and emits the rows that `filter` keeps of each.
+    fn filter_first(
+        &self,
+        batch: usize,
+        emit: Emit<'_>,
+        mut filter: impl FnMut(&mut Rows, &mut Vec<usize>),
+    ) {
+        let first = &self.inputs[0];
+        let (mut rows, mut kept) = (Rows::new(self.dimensions), Vec::new());
+        let mut flush = |rows: &mut Rows| {
+            kept.extend(0..rows.len());
+            filter(rows, &mut kept);
+            let flow = kept.drain(..).try_for_each(|row| emit(rows.member(row), rows.score(row)));
+            rows.clear();
+            flow
+        };
+        first.source.for_each(&mut |member, value| {
+            self.weigh(first, value, rows.push(member));
+            if rows.len() < batch { ControlFlow::Continue(()) } else { flush(&mut rows) }
+        });
+        let _ = flush(&mut rows);
+    }
+
+    /// Writes what `value` contributes.
+    fn weigh(&self, input: &Input<'_>, value: Value<'_>, score: &mut [Component]) {
+        let weighted = |component: Component| zero_if_nan(*component * *input.weight);
+        match value {
+            _ if self.aggregate == Aggregate::Count => score.fill(input.weight),
+            Value::Uniform(component) => score.fill(weighted(component)),
+            Value::Score(value) => {
+                score
+                    .iter_mut()
+                    .zip(value.components())
+                    .for_each(|(to, from)| *to = weighted(from));
+            }
+        }
+    }
+
+    /// Folds what `value` contributes into `score`.
+    fn combine(
+        &self,
+        input: &Input<'_>,
+        value: Value<'_>,
+        score: &mut [Component],
+        scratch: &mut [Component],
+    ) {
+        self.weigh(input, value, scratch);
+        match self.aggregate {
+            Aggregate::Sum | Aggregate::Count => {
+                score
+                    .iter_mut()
+                    .zip(scratch)
+                    .for_each(|(sum, term)| *sum = zero_if_nan(**sum + **term));
+            }
+            Aggregate::Min if scratch < score => score.copy_from_slice(scratch),
+            Aggregate::Max if scratch > score => score.copy_from_slice(scratch),
+            Aggregate::Min | Aggregate::Max => {}
+        }
+    }
+}
+
+/// Takes one member of a result, with its score.
+type Emit<'a> = &'a mut dyn FnMut(&[u8], &[Component]) -> ControlFlow<()>;
+
+/// Keeps the rows that `keep` wants, given the value in `source` of each one's member.
+fn retain_by_lookup(
+    source: &dyn Source,
+    members: &[&[u8]],
+    rows: &mut Vec<usize>,
+    mut keep: impl FnMut(usize, Option<Value<'_>>) -> bool,
+) {
+    let (mut read, mut written) = (0, 0);
+    if !members.is_empty() {
+        source.look_up(members, &mut |value| {
+            rows[written] = rows[read];
+            written += usize::from(keep(rows[read], value));
+            read += 1;
+        });
+    }
+    rows.truncate(written);
+}
+
+fn stop_if(done: bool) -> ControlFlow<()> {
+    if done { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
+}
+
+fn zero_if_nan(value: f64) -> Component {
+    Component::new(value).unwrap_or_default()
+}

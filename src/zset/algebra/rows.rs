@@ -1,0 +1,112 @@
+//! The working storage of a set operation: members with scores that are still being combined.
+
+use hashbrown::HashTable;
+use hashbrown::hash_table::Entry as TableEntry;
+
+use crate::score::Component;
+use crate::zset::hash::MemberHash;
+
+pub struct Rows {
+    dimensions: usize,
+    members: Vec<u8>,
+    /// Row `n`'s member lies between offsets `n` and `n + 1`.
+    offsets: Vec<usize>,
+    scores: Vec<Component>,
+}
+
+impl Rows {
+    pub fn new(dimensions: usize) -> Self {
+        Self { dimensions, members: Vec::new(), offsets: vec![0], scores: Vec::new() }
+    }
+
+    pub fn len(&self) -> usize {
+        self.offsets.len() - 1
+    }
+
+    /// Adds a row, and returns its score to be filled in.
+    pub fn push(&mut self, member: &[u8]) -> &mut [Component] {
+        self.members.extend_from_slice(member);
+        self.offsets.push(self.members.len());
+        self.scores.resize(self.scores.len() + self.dimensions, Component::default());
+        self.score_mut(self.len() - 1)
+    }
+
+    pub fn clear(&mut self) {
+        self.members.clear();
+        self.offsets.truncate(1);
+        self.scores.clear();
+    }
+
+    pub fn member(&self, row: usize) -> &[u8] {
+        &self.members[self.offsets[row]..self.offsets[row + 1]]
+    }
+
+    pub fn score(&self, row: usize) -> &[Component] {
+        &self.scores[row * self.dimensions..][..self.dimensions]
+    }
+
+    pub fn score_mut(&mut self, row: usize) -> &mut [Component] {
+        &mut self.scores[row * self.dimensions..][..self.dimensions]
+    }
+
+    /// The members of some rows, together with a way to change any row's score.
+    pub fn split(&mut self, rows: &[usize]) -> (Vec<&[u8]>, &mut [Component]) {
+        let member = |&row: &usize| &self.members[self.offsets[row]..self.offsets[row + 1]];
+        (rows.iter().map(member).collect(), &mut self.scores)
+    }
+}
+
+/// Rows with distinct members, found by member.
+pub struct KeyedRows {
+    rows: Rows,
+    table: HashTable<(MemberHash, u32)>,
+}
+
+/// A row's score, and whether the row was there before.
+pub enum Row<'a> {
+    New(&'a mut [Component]),
+    Existing(&'a mut [Component]),
+}
+
+impl KeyedRows {
+    pub fn new(dimensions: usize, expected: usize) -> Self {
+        Self { rows: Rows::new(dimensions), table: HashTable::with_capacity(expected) }
+    }
+
+    pub fn len(&self) -> usize {
+        self.rows.len()
+    }
+
+    pub fn contains(&self, member: &[u8]) -> bool {
+        let hash = MemberHash::of(member);
+        self.table.find(widen(hash), is_row_of(&self.rows, member, hash)).is_some()
+    }
+
+    /// The member's row, added if need be. The caller stops once there are over `MAX_MEMBERS`.
+    pub fn row(&mut self, member: &[u8]) -> Row<'_> {
+        let hash = MemberHash::of(member);
+        let is_match = is_row_of(&self.rows, member, hash);
+        match self.table.entry(widen(hash), is_match, |&(hash, _)| widen(hash)) {
+            TableEntry::Occupied(found) => {
+                Row::Existing(self.rows.score_mut(found.get().1 as usize))
+            }
+            TableEntry::Vacant(vacant) => {
+                vacant.insert((hash, self.rows.len() as u32));
+                Row::New(self.rows.push(member))
+            }
+        }
+    }
+
+    pub fn into_rows(self) -> Rows {
+        self.rows
+    }
+}
+
+fn is_row_of(rows: &Rows, member: &[u8], hash: MemberHash) -> impl Fn(&(MemberHash, u32)) -> bool {
+    move |&(other, row)| other == hash && rows.member(row as usize) == member
+}
+
+/// The table takes its buckets from the low bits of a word, and its tags from the high.
+fn widen(hash: MemberHash) -> u64 {
+    u64::from(hash.0) << 32 | u64::from(hash.0)
+}

@@ -1,0 +1,64 @@
+//! What a set operation reads: one of our sets, or something that the server offers as one.
+
+use std::ops::ControlFlow;
+
+use crate::score::{Component, ScoreRef};
+use crate::zset::ZSet;
+
+/// A member's score in an input.
+#[derive(Debug, Clone, Copy)]
+pub enum Value<'a> {
+    Score(ScoreRef<'a>),
+    /// The same number in every dimension.
+    Uniform(Component),
+}
+
+pub trait Source {
+    fn size(&self) -> usize;
+
+    /// `None` if it has no scores of its own, and goes with any number of dimensions.
+    fn dimensions(&self) -> Option<usize>;
+
+    /// Visits each member once, until `visit` breaks.
+    fn for_each(&self, visit: &mut dyn FnMut(&[u8], Value<'_>) -> ControlFlow<()>);
+
+    /// Visits the value of each of `members` in turn, at a cost that follows their number.
+    fn look_up(&self, members: &[&[u8]], visit: &mut dyn FnMut(Option<Value<'_>>));
+}
+
+impl Source for ZSet {
+    fn size(&self) -> usize {
+        self.len()
+    }
+
+    fn dimensions(&self) -> Option<usize> {
+        Some(self.dimensions)
+    }
+
+    fn for_each(&self, visit: &mut dyn FnMut(&[u8], Value<'_>) -> ControlFlow<()>) {
+        let _ = self.iter().try_for_each(|entry| visit(entry.member, Value::Score(entry.score)));
+    }
+
+    fn look_up(&self, members: &[&[u8]], visit: &mut dyn FnMut(Option<Value<'_>>)) {
+        self.scores(members, |score| visit(score.map(Value::Score)));
+    }
+}
+
+/// A missing key.
+pub struct Empty;
+
+impl Source for Empty {
+    fn size(&self) -> usize {
+        0
+    }
+
+    fn dimensions(&self) -> Option<usize> {
+        None
+    }
+
+    fn for_each(&self, _: &mut dyn FnMut(&[u8], Value<'_>) -> ControlFlow<()>) {}
+
+    fn look_up(&self, members: &[&[u8]], visit: &mut dyn FnMut(Option<Value<'_>>)) {
+        members.iter().for_each(|_| visit(None));
+    }
+}

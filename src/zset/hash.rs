@@ -1,0 +1,28 @@
+//! The hash of a member.
+
+use std::hash::{BuildHasher, Hasher, RandomState};
+use std::sync::LazyLock;
+
+/// Secret, so that nobody can choose members that collide. One key serves the whole process, so a
+/// scan cursor outlives a copy, a store or a reload of its set.
+static KEY: LazyLock<RandomState> = LazyLock::new(RandomState::new);
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub struct MemberHash(pub u32);
+
+impl MemberHash {
+    #[inline]
+    pub fn of(member: &[u8]) -> Self {
+        let mut hasher = KEY.build_hasher();
+        hasher.write(member);
+        let hash = hasher.finish() as u32;
+        // Unit tests keep 16 bits, to meet the collisions that need millions of members otherwise.
+        Self(if cfg!(test) { hash | 0x000F_FFF0 } else { hash })
+    }
+
+    /// The byte that a block keeps for each entry. The index starts from the other end.
+    #[inline]
+    pub fn tag(self) -> u8 {
+        self.0 as u8
+    }
+}

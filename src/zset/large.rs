@@ -1,0 +1,151 @@
+//! A large set: the skiplist and the member index, kept in step.
+
+use std::ops::Range;
+
+use smallvec::SmallVec;
+
+use super::entry::{Cut, Entry};
+use super::hash::MemberHash;
+use super::index::Index;
+use super::skiplist::{Id, Moved, SkipList, Spot};
+
+/// Room for the hashes of one block.
+type Hashes = SmallVec<[MemberHash; 64]>;
+
+/// The bytes in a set's members and encoded scores.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+pub struct Payload {
+    pub members: usize,
+    pub scores: usize,
+}
+
+impl Payload {
+    #[inline]
+    pub(super) fn add(&mut self, entry: Entry<'_>) {
+        self.members += entry.member.len();
+        self.scores += entry.score.ordered.len();
+    }
+
+    #[inline]
+    fn subtract(&mut self, entry: Entry<'_>) {
+        self.members -= entry.member.len();
+        self.scores -= entry.score.ordered.len();
+    }
+}
+
+pub struct Large {
+    pub list: SkipList,
+    pub index: Index,
+    pub payload: Payload,
+}
+
+impl Large {
+    #[inline]
+    pub fn find(&self, member: &[u8], hash: MemberHash) -> Option<Spot> {
+        self.find_with(member, hash, |_| ()).map(|(spot, ())| spot)
+    }
+
+    /// Finds a member, running `meanwhile` on its block's id while the block is being fetched.
+    #[inline]
+    pub fn find_with<T>(
+        &self,
+        member: &[u8],
+        hash: MemberHash,
+        meanwhile: impl Fn(Id) -> T,
+    ) -> Option<(Spot, T)> {
+        self.index.blocks(hash).find_map(|id| {
+            let block = self.list.block(id);
+            block.prefetch();
+            let result = meanwhile(id);
+            Some((Spot { block: id, at: block.find(member, hash)? }, result))
+        })
+    }
+
+    /// Readies the cache for finding members with these hashes, each step for all of them at once.
+    pub fn prefetch_members(&self, hashes: &[MemberHash]) {
+        hashes.iter().for_each(|&hash| self.index.prefetch(hash));
+        let block =
+            |&hash: &MemberHash| Some((hash, self.list.block(self.index.blocks(hash).next()?)));
+        let blocks: SmallVec<[_; 64]> = hashes.iter().filter_map(block).collect();
+        blocks.iter().for_each(|(_, block)| block.prefetch_directory());
+        for (hash, block) in blocks {
+            block.candidates(hash).for_each(|at| block.prefetch_entry(at));
+        }
+    }
+
+    /// Every entry whose member has this hash.
+    pub fn entries_with(&self, hash: MemberHash) -> impl Iterator<Item = Entry<'_>> {
+        let mut ids: SmallVec<[Id; 4]> = self.index.blocks(hash).collect();
+        ids.sort_unstable();
+        ids.dedup();
+        ids.into_iter().flat_map(move |id| {
+            let block = self.list.block(id);
+            block
+                .candidates(hash)
+                .filter(move |&at| block.hash(at) == hash)
+                .map(|at| block.entry(at))
+        })
+    }
+
+    /// Adds a member that is not in the set.
+    #[inline]
+    pub fn insert(&mut self, entry: Entry<'_>, hash: MemberHash) {
+        let cut = Cut::before(entry);
+        let block = self.list.block_for(&cut);
+        self.index.insert(hash, block);
+        self.payload.add(entry);
+        let at = self.list.block(block).count_below(&cut);
+        let moved = self.list.insert(Spot { block, at }, entry, hash);
+        self.follow(moved);
+    }
+
+    #[inline]
+    pub fn remove(&mut self, spot: Spot, hash: MemberHash) {
+        self.remove_from_block(spot.block, spot.at..spot.at + 1, &[hash]);
+        self.compact();
+    }
+
+    /// Removes a block at a time. Some member must remain.
+    pub fn remove_ranks(&mut self, ranks: Range<usize>) {
+        let mut left = ranks.len();
+        while left > 0 {
+            let spot = self.list.select(ranks.start);
+            let range = spot.at..self.list.block(spot.block).len().min(spot.at + left);
+            left -= range.len();
+            let hashes = self.fetch_slots(spot.block, range.clone());
+            self.remove_from_block(spot.block, range, &hashes);
+        }
+        self.compact();
+    }
+
+    #[inline]
+    fn remove_from_block(&mut self, id: Id, range: Range<usize>, hashes: &[MemberHash]) {
+        let block = self.list.block(id);
+        range.clone().for_each(|at| self.payload.subtract(block.entry(at)));
+        let moved = self.list.remove(id, range);
+        hashes.iter().for_each(|&hash| self.index.remove(hash, id));
+        self.follow(moved);
+    }
+
+    #[inline]
+    fn compact(&mut self) {
+        while let Some(moved) = self.list.compact() {
+            self.follow(Some(moved));
+        }
+    }
+
+    #[inline]
+    fn follow(&mut self, moved: Option<Moved>) {
+        if let Some(Moved { from, to, range }) = moved {
+            for hash in self.fetch_slots(to, range) {
+                self.index.repoint(hash, from, to);
+            }
+        }
+    }
+
+    /// Hashes some members of a block, and starts fetching their slots in the index.
+    fn fetch_slots(&self, id: Id, range: Range<usize>) -> Hashes {
+        let block = self.list.block(id);
+        range.map(|at| block.hash(at)).inspect(|&hash| self.index.prefetch(hash)).collect()
+    }
+}

@@ -1,0 +1,154 @@
+//! The range engine. Every rank, score and lex range becomes one half-open interval of ranks, so
+//! counting, reading, removing and storing share their arithmetic.
+
+use std::ops::Range;
+
+use super::ZSet;
+use super::entry::{Cut, Direction, Side};
+use crate::score::{Score, ScoreError, same_dimensions};
+
+/// Whether a bound's own value is in the range.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Edge {
+    Closed,
+    Open,
+}
+
+#[derive(Debug, Clone)]
+pub struct ScoreBound {
+    score: Score,
+    edge: Edge,
+}
+
+impl ScoreBound {
+    /// Parses `1#2`, or `(1#2` for an open bound.
+    #[inline]
+    pub fn parse(text: &[u8]) -> Result<Self, ScoreError> {
+        let (edge, text) = match text {
+            [b'(', rest @ ..] => (Edge::Open, rest),
+            _ => (Edge::Closed, text),
+        };
+        Ok(Self { score: Score::parse(text)?, edge })
+    }
+}
+
+#[derive(Debug, Clone, Copy)]
+pub enum LexBound<'a> {
+    Lowest,
+    Highest,
+    Member(&'a [u8], Edge),
+}
+
+impl<'a> LexBound<'a> {
+    /// Parses `-`, `+`, `[member` or `(member`.
+    pub fn parse(text: &'a [u8]) -> Option<Self> {
+        match text {
+            b"-" => Some(Self::Lowest),
+            b"+" => Some(Self::Highest),
+            [b'[', member @ ..] => Some(Self::Member(member, Edge::Closed)),
+            [b'(', member @ ..] => Some(Self::Member(member, Edge::Open)),
+            _ => None,
+        }
+    }
+
+    /// How many members lie below the bound, counting its own if its edge is `passing`.
+    fn rank(self, set: &ZSet, passing: Edge) -> usize {
+        match self {
+            Self::Lowest => 0,
+            Self::Highest => set.len(),
+            Self::Member(member, edge) if edge == passing => {
+                set.count_while(|entry| entry.member <= member)
+            }
+            Self::Member(member, _) => set.count_while(|entry| entry.member < member),
+        }
+    }
+}
+
+#[derive(Debug, Clone)]
+pub enum Bounds<'a> {
+    /// Inclusive, in the query's direction; negative numbers count from the far end.
+    Rank {
+        start: i64,
+        stop: i64,
+    },
+    Score {
+        min: ScoreBound,
+        max: ScoreBound,
+    },
+    Lex {
+        min: LexBound<'a>,
+        max: LexBound<'a>,
+    },
+}
+
+/// A part of a range, in the query's direction.
+#[derive(Debug, Clone, Copy)]
+pub struct Limit {
+    /// A negative offset leaves nothing.
+    pub offset: i64,
+    /// A negative count is no limit.
+    pub count: i64,
+}
+
+impl Limit {
+    pub const NONE: Self = Self { offset: 0, count: -1 };
+}
+
+#[derive(Debug, Clone)]
+pub struct Query<'a> {
+    pub bounds: Bounds<'a>,
+    pub direction: Direction,
+    pub limit: Limit,
+}
+
+impl Query<'_> {
+    /// The ascending ranks that the query selects.
+    #[inline]
+    pub fn ranks(&self, set: &ZSet) -> Result<Range<usize>, ScoreError> {
+        let ranks = match &self.bounds {
+            &Bounds::Rank { start, stop } => {
+                let len = set.len() as i64;
+                let absolute = |rank: i64| if rank < 0 { rank + len } else { rank };
+                let start = absolute(start).clamp(0, len);
+                let end = absolute(stop).saturating_add(1).clamp(start, len);
+                part(0..set.len(), self.direction, start as usize, (end - start) as usize)
+            }
+            Bounds::Score { min, max } => {
+                set.check_bound(&min.score)?;
+                set.check_bound(&max.score)?;
+                let side =
+                    |edge, passing| if edge == passing { Side::AfterAll } else { Side::BeforeAll };
+                let [start, end] = set.counts_below([
+                    &Cut::new(min.score.view(), side(min.edge, Edge::Open)),
+                    &Cut::new(max.score.view(), side(max.edge, Edge::Closed)),
+                ]);
+                start..end.max(start)
+            }
+            Bounds::Lex { min, max } => {
+                let start = min.rank(set, Edge::Open);
+                start..max.rank(set, Edge::Closed).max(start)
+            }
+        };
+        let or_all = |number: i64| usize::try_from(number).unwrap_or(usize::MAX);
+        Ok(part(ranks, self.direction, or_all(self.limit.offset), or_all(self.limit.count)))
+    }
+}
+
+/// What is left of `ranks` after skipping `skip` and keeping `take`, walking in `direction`.
+#[inline]
+pub fn part(ranks: Range<usize>, direction: Direction, skip: usize, take: usize) -> Range<usize> {
+    let skip = skip.min(ranks.len());
+    let take = take.min(ranks.len() - skip);
+    match direction {
+        Direction::Ascending => ranks.start + skip..ranks.start + skip + take,
+        Direction::Descending => ranks.end - skip - take..ranks.end - skip,
+    }
+}
+
+impl ZSet {
+    /// A bound may have fewer dimensions than the set, but not more.
+    #[inline]
+    pub fn check_bound(&self, bound: &Score) -> Result<(), ScoreError> {
+        same_dimensions(self.dimensions, bound.dimensions().max(self.dimensions))
+    }
+}

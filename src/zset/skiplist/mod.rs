@@ -1,0 +1,184 @@
+//! The order of a large set: an indexed skiplist with many entries to a node.
+//!
+//! Level 0 is a doubly linked list of [`Block`]s. Each level above is a doubly linked list of
+//! [`Lane`]s, whose links lead down and carry the [`Span`] that they pass over. Nothing is drawn at
+//! random: a node is promoted to the level above when it is split off a full one. Every node knows
+//! the link that leads to it, so a rank is a climb that adds spans and compares nothing.
+//!
+//! The invariants, which `check` tests:
+//! - No node is empty, and the top level is one lane.
+//! - A link's span is the sum of what lies under it, and its prefix is that of the first entry.
+//! - An entry opens a run exactly when its score differs from the one before, across blocks too.
+//!
+//! [`search`] reads, [`edit`] changes blocks, and [`links`] keeps the levels above in step.
+
+mod arena;
+#[cfg(test)]
+mod check;
+mod edit;
+mod lane;
+mod links;
+mod search;
+
+use super::block::Block;
+use super::memory::{Defragmenter, buffer_bytes, size_class};
+use arena::Arena;
+pub use arena::Id;
+pub use edit::{FILLED, Moved};
+use lane::Lane;
+pub use lane::Span;
+
+/// Where an entry is.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub struct Spot {
+    pub block: Id,
+    pub at: usize,
+}
+
+/// The link that leads down to a node.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+struct Up {
+    lane: Id,
+    at: u32,
+}
+
+#[derive(Debug, Clone, Copy, Default)]
+struct Place {
+    /// `None` for the top lane.
+    up: Option<Up>,
+    previous: Option<Id>,
+    next: Option<Id>,
+}
+
+struct Node<T> {
+    body: T,
+    place: Place,
+}
+
+impl<T> Node<T> {
+    fn unlinked(body: T) -> Self {
+        Self { body, place: Place::default() }
+    }
+}
+
+pub struct SkipList {
+    blocks: Arena<Node<Block>>,
+    /// `lanes[n]` is level `n + 1`, and so holds the links to level `n`.
+    lanes: Vec<Arena<Node<Box<Lane>>>>,
+    top: Id,
+    total: Span,
+    block_bytes: usize,
+}
+
+impl SkipList {
+    /// Links blocks that are already in order. They get the ids 0, 1, 2 and so on.
+    pub fn new(first: Block, rest: impl Iterator<Item = Block>) -> Self {
+        let mut list = Self {
+            total: Span::of(&first),
+            block_bytes: first.heap_bytes(),
+            blocks: Arena::default(),
+            lanes: Vec::new(),
+            top: Id::new(0),
+        };
+        let mut last = list.blocks.insert(Node::unlinked(first));
+        list.add_level();
+        for block in rest {
+            list.adjust(0, last, Span::of(&block));
+            last = list.add_block_after(last, block);
+        }
+        list
+    }
+
+    #[inline]
+    pub fn total(&self) -> Span {
+        self.total
+    }
+
+    #[inline]
+    pub fn block(&self, id: Id) -> &Block {
+        &self.blocks[id].body
+    }
+
+    #[inline]
+    pub fn next(&self, id: Id) -> Option<Id> {
+        self.blocks[id].place.next
+    }
+
+    #[inline]
+    pub fn previous(&self, id: Id) -> Option<Id> {
+        self.blocks[id].place.previous
+    }
+
+    /// Takes the block of a list that is down to one. The list is then only fit to be dropped.
+    pub fn take_sole_block(&mut self) -> Option<Block> {
+        (self.blocks.len() == 1).then(|| {
+            let id = self.first_block(self.lanes.len(), self.top);
+            self.edit(id, std::mem::take)
+        })
+    }
+
+    pub fn heap_bytes(&self) -> usize {
+        let level =
+            |lanes: &Arena<_>| lanes.heap_bytes() + lanes.len() * size_class(size_of::<Lane>());
+        let levels: usize = self.lanes.iter().map(level).sum();
+        self.blocks.heap_bytes() + self.block_bytes + buffer_bytes(&self.lanes) + levels
+    }
+
+    /// The number of levels, that of the blocks included.
+    pub fn height(&self) -> usize {
+        self.lanes.len() + 1
+    }
+
+    /// Defragments the `part`th piece of a level. Returns whether there is one.
+    pub fn defragment(&mut self, level: usize, part: usize, mover: &mut impl Defragmenter) -> bool {
+        if (level, part) == (0, 0) {
+            mover.vec(&mut self.lanes);
+        }
+        match level.checked_sub(1) {
+            None => self.blocks.defragment(part, mover, |mut node, mover| {
+                node.body.defragment(mover);
+                node
+            }),
+            Some(below) => self.lanes[below].defragment(part, mover, |node, mover| Node {
+                body: mover.boxed(node.body),
+                ..node
+            }),
+        }
+    }
+
+    #[inline]
+    fn lane(&self, level: usize, id: Id) -> &Lane {
+        &self.lanes[level - 1][id].body
+    }
+
+    #[inline]
+    fn lane_mut(&mut self, level: usize, id: Id) -> &mut Lane {
+        &mut self.lanes[level - 1][id].body
+    }
+
+    #[inline]
+    fn place(&self, level: usize, id: Id) -> Place {
+        match level {
+            0 => self.blocks[id].place,
+            _ => self.lanes[level - 1][id].place,
+        }
+    }
+
+    #[inline]
+    fn place_mut(&mut self, level: usize, id: Id) -> &mut Place {
+        match level {
+            0 => &mut self.blocks[id].place,
+            _ => &mut self.lanes[level - 1][id].place,
+        }
+    }
+
+    /// Every change to a block's size goes through here, which keeps the memory count.
+    #[inline]
+    fn edit<R>(&mut self, id: Id, change: impl FnOnce(&mut Block) -> R) -> R {
+        let block = &mut self.blocks[id].body;
+        self.block_bytes -= block.heap_bytes();
+        let result = change(block);
+        self.block_bytes += block.heap_bytes();
+        result
+    }
+}

@@ -1,0 +1,95 @@
+//! Finding a place in the skiplist: by key, by rank or by a predicate, and back from it to a rank.
+
+use super::{Id, Lane, SkipList, Span, Spot};
+use crate::zset::entry::{Cut, Entry, partition_point};
+use crate::zset::prefetch::prefetch;
+
+impl SkipList {
+    /// Walks from the top to a block. `choose` gets each lane with its level, and picks a link.
+    #[inline]
+    fn descend(&self, mut choose: impl FnMut(usize, &Lane) -> usize) -> Id {
+        (1..self.height()).rev().fold(self.top, |id, level| {
+            let lane = self.lane(level, id);
+            lane.children[choose(level, lane)]
+        })
+    }
+
+    pub(super) fn first_block(&self, level: usize, id: Id) -> Id {
+        (1..=level).rev().fold(id, |id, level| self.lane(level, id).children[0])
+    }
+
+    /// The first entry under link `at` of a lane on `level`.
+    fn first_entry(&self, level: usize, lane: &Lane, at: usize) -> Entry<'_> {
+        self.block(self.first_block(level - 1, lane.children[at])).entry(0)
+    }
+
+    /// The block with the last entry below `cut`, or else the first. It is on its way to the cache.
+    #[inline]
+    pub fn block_for(&self, cut: &Cut<'_>) -> Id {
+        let wanted = cut.prefix.value();
+        let id = self.descend(|level, lane| {
+            if level == 1 {
+                // The lowest lanes are too many to stay in the nearest caches.
+                prefetch(std::slice::from_ref(lane));
+            }
+            let prefixes = &lane.prefixes;
+            let mut below = prefixes.partition_point(|prefix| prefix.value() < wanted);
+            if prefixes.get(below) == Some(&cut.prefix) {
+                let tied = below..prefixes.partition_point(|prefix| prefix.value() <= wanted);
+                below = partition_point(tied, |at| cut.is_above(self.first_entry(level, lane, at)));
+            }
+            below.saturating_sub(1)
+        });
+        self.block(id).prefetch();
+        id
+    }
+
+    /// How many entries, from the first, `below` holds for.
+    pub fn count_while(&self, below: impl Fn(Entry<'_>) -> bool) -> usize {
+        let id = self.descend(|level, lane| {
+            partition_point(1..lane.len(), |at| below(self.first_entry(level, lane, at))) - 1
+        });
+        self.span_before(id).members() + self.block(id).count_while(below)
+    }
+
+    /// Where the entry of this rank is. The rank must be below the length.
+    #[inline]
+    pub fn select(&self, rank: usize) -> Spot {
+        let (mut rank, mut under) = (rank, self.total.members());
+        let block = self.descend(|_, lane| {
+            let spans = &lane.spans[..];
+            // Counting from the nearer end makes both ends of the set equally cheap.
+            let (mut at, mut before);
+            if rank < under / 2 {
+                (at, before) = (0, 0);
+                while before + spans[at].members() <= rank {
+                    before += spans[at].members();
+                    at += 1;
+                }
+            } else {
+                (at, before) = (spans.len(), under);
+                while before > rank {
+                    at -= 1;
+                    before -= spans[at].members();
+                }
+            }
+            (rank, under) = (rank - before, spans[at].members());
+            at
+        });
+        Spot { block, at: rank }
+    }
+
+    /// Everything in the blocks before this one.
+    #[inline]
+    pub fn span_before(&self, block: Id) -> Span {
+        let mut span = Span::default();
+        let mut up = self.blocks[block].place.up;
+        for lanes in &self.lanes {
+            let Some(link) = up else { break };
+            let node = &lanes[link.lane];
+            span = span + node.body.span_before(link.at as usize);
+            up = node.place.up;
+        }
+        span
+    }
+}

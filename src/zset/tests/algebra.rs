@@ -1,0 +1,90 @@
+//! Set operations against the same arithmetic on plain doubles.
+
+use std::collections::BTreeSet;
+
+use rand::prelude::*;
+
+use super::model::{Model, Shape};
+use crate::score::Component;
+use crate::zset::Direction;
+use crate::zset::algebra::{Aggregate, Input, Operation};
+
+fn expected_score(member: &[u8], inputs: &[(&Model, f64)], aggregate: Aggregate) -> Vec<f64> {
+    let clean = |value: f64| if value.is_nan() { 0.0 } else { value };
+    let mut by_size = inputs.to_vec();
+    by_size.sort_by_key(|(model, _)| model.rows.len());
+    let terms = by_size.iter().filter_map(|&(model, weight)| {
+        let weighted = model.scores.get(member)?.iter().map(|one| clean(one * weight));
+        Some(if aggregate == Aggregate::Count { vec![weight] } else { weighted.collect() })
+    });
+    let fold = |so_far: Vec<f64>, term: Vec<f64>| match aggregate {
+        Aggregate::Sum | Aggregate::Count => {
+            so_far.iter().zip(term).map(|(a, b)| clean(a + b)).collect()
+        }
+        Aggregate::Min if term < so_far => term,
+        Aggregate::Max if term > so_far => term,
+        _ => so_far,
+    };
+    terms.reduce(fold).unwrap()
+}
+
+#[test]
+fn operations_match_the_model() {
+    let mut rng = StdRng::seed_from_u64(14);
+    for shape in [&Shape::AWKWARD, &Shape::LONG_MEMBERS] {
+        let models = [0, 7, 60, 60, 300, 700].map(|size| Model::random(shape, size, &mut rng));
+        let sets =
+            models.each_ref().map(|model| model.build(shape.dimensions, Direction::Ascending));
+        for _ in 0..120 {
+            let aggregate = *[Aggregate::Sum, Aggregate::Min, Aggregate::Max, Aggregate::Count]
+                .choose(&mut rng)
+                .unwrap();
+            let picks: Vec<(usize, f64)> = (0..rng.random_range(1..5))
+                .map(|_| {
+                    (
+                        rng.random_range(0..sets.len()),
+                        *[1.0, 0.0, -1.0, 0.3, f64::INFINITY].choose(&mut rng).unwrap(),
+                    )
+                })
+                .collect();
+            let operation = || {
+                let inputs = picks.iter().map(|&(at, weight)| Input {
+                    source: &sets[at],
+                    weight: Component::new(weight).unwrap(),
+                });
+                Operation::new(inputs.collect(), aggregate).unwrap()
+            };
+            let inputs: Vec<_> = picks.iter().map(|&(at, weight)| (&models[at], weight)).collect();
+            let everyone: BTreeSet<_> =
+                inputs.iter().flat_map(|(model, _)| model.scores.keys()).collect();
+            let expected = |keep: fn(&[bool]) -> bool| {
+                let mut result = Model::default();
+                for &member in &everyone {
+                    if keep(
+                        &inputs
+                            .iter()
+                            .map(|(model, _)| model.scores.contains_key(member))
+                            .collect::<Vec<_>>(),
+                    ) {
+                        result.set(expected_score(member, &inputs, aggregate), member.clone());
+                    }
+                }
+                result
+            };
+
+            let common = expected(|held| !held.contains(&false));
+            for (model, set) in [
+                (&expected(|_| true), operation().union()),
+                (&common, operation().intersection()),
+                (&expected(|held| held[0] && !held[1..].contains(&true)), operation().difference()),
+            ] {
+                let set = set.unwrap();
+                set.check();
+                model.assert_equals(&set);
+            }
+            for limit in [1, 5, 100, usize::MAX] {
+                assert_eq!(operation().intersection_size(limit), common.rows.len().min(limit));
+            }
+        }
+    }
+}

@@ -1,0 +1,57 @@
+//! The invariant checker for a whole set.
+
+use crate::zset::block::Block;
+use crate::zset::hash::MemberHash;
+use crate::zset::index::Slot;
+use crate::zset::large::Payload;
+use crate::zset::{Body, Entry, ZSet};
+
+impl ZSet {
+    /// Checks everything that the set assumes of itself, and returns its height.
+    pub(super) fn check(&self) -> usize {
+        let large = match &self.body {
+            Body::Small(block) => {
+                self.check_blocks(&[block]);
+                return 1;
+            }
+            Body::Large(large) => large,
+        };
+        let ids = large.list.check();
+        let blocks: Vec<_> = ids.iter().map(|&id| large.list.block(id)).collect();
+        assert!(blocks.len() > 1 && blocks.iter().all(|block| !block.is_empty()));
+        self.check_blocks(&blocks);
+
+        let slots_of = |id| {
+            large
+                .list
+                .block(id)
+                .entries()
+                .map(move |entry| Slot::new(MemberHash::of(entry.member), id))
+        };
+        let mut expected: Vec<_> = ids.into_iter().flat_map(slots_of).collect();
+        let mut slots = large.index.check();
+        expected.sort();
+        slots.sort();
+        assert!(slots == expected, "the index and the blocks disagree");
+        large.list.height()
+    }
+
+    fn check_blocks(&self, blocks: &[&Block]) {
+        let (mut previous, mut payload): (Option<Entry<'_>>, _) = (None, Payload::default());
+        for block in blocks {
+            for (at, entry) in block.entries().enumerate() {
+                assert!(previous < Some(entry));
+                assert_eq!(entry.score.components().count(), self.dimensions);
+                assert_eq!(
+                    block.opens(at),
+                    previous.is_none_or(|previous| previous.score != entry.score)
+                );
+                assert_eq!(block.hash(at), MemberHash::of(entry.member));
+                assert_eq!(block.find(entry.member, block.hash(at)), Some(at));
+                payload.add(entry);
+                previous = Some(entry);
+            }
+        }
+        assert_eq!(payload, self.payload());
+    }
+}

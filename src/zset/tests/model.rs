@@ -1,0 +1,138 @@
+//! The model: a sorted vector of plain doubles and bytes. And the shapes of data to try.
+
+use std::collections::HashMap;
+use std::ops::Range;
+
+use rand::prelude::*;
+
+use crate::score::{Component, Score};
+use crate::zset::{Builder, Direction, Entry, Written, ZSet};
+
+pub type Row = (Vec<f64>, Vec<u8>);
+
+pub fn score_of(values: &[f64]) -> Score {
+    values.iter().map(|&value| Component::new(value).unwrap()).collect()
+}
+
+pub fn row_of(entry: Entry<'_>) -> Row {
+    (entry.score.components().map(|one| *one).collect(), entry.member.to_vec())
+}
+
+#[derive(Default)]
+pub struct Model {
+    pub rows: Vec<Row>,
+    pub scores: HashMap<Vec<u8>, Vec<f64>>,
+}
+
+impl Model {
+    pub fn random(shape: &Shape, size: usize, rng: &mut StdRng) -> Self {
+        let mut model = Self::default();
+        while model.rows.len() < size {
+            let (score, member) = shape.row(rng, 2 * size);
+            model.set(score, member);
+        }
+        model
+    }
+
+    pub fn set(&mut self, score: Vec<f64>, member: Vec<u8>) -> Written {
+        if self.scores.get(&member) == Some(&score) {
+            return Written::Unchanged;
+        }
+        let existed = self.remove(&member);
+        self.scores.insert(member.clone(), score.clone());
+        let row = (score, member);
+        self.rows.insert(self.rows.partition_point(|other| *other < row), row);
+        if existed { Written::Updated } else { Written::Added }
+    }
+
+    pub fn remove(&mut self, member: &[u8]) -> bool {
+        let row = self.scores.remove(member).map(|score| (score, member.to_vec()));
+        row.map(|row| self.rows.remove(self.rows.partition_point(|other| *other < row))).is_some()
+    }
+
+    pub fn remove_ranks(&mut self, ranks: Range<usize>) {
+        self.rows.drain(ranks).for_each(|row| _ = self.scores.remove(&row.1));
+    }
+
+    pub fn build(&self, dimensions: usize, direction: Direction) -> ZSet {
+        let mut builder = Builder::new(dimensions, direction);
+        let mut push =
+            |(score, member): &Row| builder.push(Entry { score: score_of(score).view(), member });
+        match direction {
+            Direction::Ascending => self.rows.iter().for_each(&mut push),
+            Direction::Descending => self.rows.iter().rev().for_each(&mut push),
+        }
+        builder.finish_checked().unwrap()
+    }
+
+    /// Compares to the bit, so that the sign of a zero counts.
+    pub fn assert_equals(&self, set: &ZSet) {
+        let bits =
+            |row: &Row| (row.0.iter().map(|one| one.to_bits()).collect::<Vec<_>>(), row.1.clone());
+        assert_eq!(set.len(), self.rows.len());
+        for (entry, row) in set.iter().zip(&self.rows) {
+            assert_eq!(bits(&row_of(entry)), bits(row), "{:?} for {row:?}", row_of(entry));
+        }
+        let backwards = set.entries(0..set.len(), Direction::Descending).map(|entry| entry.member);
+        assert!(backwards.eq(self.rows.iter().rev().map(|row| &row.1[..])));
+    }
+}
+
+pub struct Shape {
+    pub dimensions: usize,
+    component: fn(&mut StdRng) -> f64,
+    member: fn(usize) -> Vec<u8>,
+}
+
+fn short_member(id: usize) -> Vec<u8> {
+    match id {
+        0..4 => vec![0; id],
+        4..8 => vec![0xFF; 3 * id],
+        _ => format!("m{id}").into_bytes(),
+    }
+}
+
+/// Alike for longer than a prefix, and on both sides of the length that a block keeps inline.
+fn long_member(id: usize) -> Vec<u8> {
+    format!("{id:x>width$}", width = [20, 126, 127, 128, 700][id % 5]).into_bytes()
+}
+
+fn awkward_component(rng: &mut StdRng) -> f64 {
+    let values = [0.0, 0.0, 1.0, 0.1, 31.0, 32.0, 1.7e12, 1e300, 5e-324, f64::INFINITY];
+    values.choose(rng).unwrap() * if rng.random() { 1.0 } else { -1.0 }
+}
+
+impl Shape {
+    pub const TIES: Self = Self {
+        dimensions: 2,
+        component: |rng| rng.random_range(0..5).into(),
+        member: short_member,
+    };
+    pub const EQUAL: Self = Self { dimensions: 3, component: |_| 7.5, member: long_member };
+    pub const AWKWARD: Self =
+        Self { dimensions: 3, component: awkward_component, member: short_member };
+    pub const LONG_MEMBERS: Self =
+        Self { dimensions: 1, component: awkward_component, member: long_member };
+    pub const ALL: [Self; 7] = [
+        Self::TIES,
+        Self::EQUAL,
+        Self::AWKWARD,
+        Self::LONG_MEMBERS,
+        Self { dimensions: 1, component: |rng| rng.random_range(-1e6..1e6), member: short_member },
+        // The widest entries, and wide ones that share a long start.
+        Self { dimensions: 256, component: |rng| rng.random(), member: long_member },
+        Self {
+            dimensions: 256,
+            component: |rng| if rng.random_ratio(1, 99) { 0.1 } else { -0.0 },
+            member: short_member,
+        },
+    ];
+
+    pub fn score(&self, rng: &mut StdRng) -> Vec<f64> {
+        (0..self.dimensions).map(|_| (self.component)(rng)).collect()
+    }
+
+    pub fn row(&self, rng: &mut StdRng, members: usize) -> Row {
+        (self.score(rng), (self.member)(rng.random_range(0..members)))
+    }
+}
