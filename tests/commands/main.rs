@@ -1,0 +1,5 @@
+//! What the commands reply, on a real server.
+
+mod scores;
+#[path = "../support/mod.rs"]
+mod support;
