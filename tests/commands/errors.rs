@@ -1,0 +1,132 @@
+//! Errors start with TairZset's or Redis's text, and change nothing.
+
+use crate::support::Server;
+
+const CASES: &[(&str, &[&str])] = &[
+    (
+        "ERR wrong number of arguments",
+        &["EXZADD k 1#1", "EXZCARD k k", "EXZINCRBY k 1#1 a b", "EXZPOPMIN k 1 2", "EXBZPOPMIN k"],
+    ),
+    (
+        "ERR syntax error: scores and members must come in pairs",
+        &["EXZADD k NX CH", "EXZADD k 1#1 a 2#2"],
+    ),
+    (
+        "ERR syntax error: unexpected argument '",
+        &[
+            "EXZRANK k a WITHSCORES",
+            "EXZRANK k a TIES DENSE TIES DENSE",
+            "EXZRANGE k 0 1 BYSCORE BYLEX",
+            "EXZREVRANGE k 0 1 REV",
+            "EXZRANGEBYSCORE k 0 1 BYSCORE",
+            "EXZRANDMEMBER k 1 WITHSCORES more",
+            "EXZUNIONSTORE k 1 k WITHSCORES",
+            "EXZDIFF 1 k WEIGHTS 1",
+            "EXZINTERCARD 1 k AGGREGATE SUM",
+            "EXZINTER 1 k LIMIT 1",
+            "EXZMPOP 1 k MIN COUNT 1 COUNT 1",
+            "EXZAROUND k a 1 1 LIMIT",
+        ],
+    ),
+    (
+        "ERR syntax error",
+        &[
+            "EXZRANK k a TIES",
+            "EXZRANK k a TIES NONE",
+            "EXZRANKBYSCORE k 1#1 MEMBER",
+            "EXZRANGE k 0 -1 LIMIT 0 1",
+            "EXZRANGEBYSCORE k 0 1 LIMIT x",
+            "EXZRANGEBYLEX k - + WITHSCORES",
+            "EXZRANGESTORE k k 0 0 WITHSCORES",
+            "EXZSCAN k 0 COUNT 0",
+            "EXZSCAN k 0 MATCH",
+            "EXZUNION 2 k",
+            "EXZUNION 2 k k WEIGHTS 1",
+            "EXZUNION 1 k AGGREGATE AVG",
+            "EXZMPOP 2 k MIN",
+            "EXBZMPOP 0 1 k MIDDLE",
+        ],
+    ),
+    (
+        "ERR score is not a valid format",
+        &[
+            "EXZADD k XX 1 a",
+            "EXZINCRBY k 1#==2 a",
+            "EXZCOUNT k 1 1#1#1",
+            "EXZRANKBYSCORE k x",
+            "EXZRANKBYSCORE k 1#1#1",
+            "EXZRANKBYSCORE k 1 MEMBER a",
+        ],
+    ),
+    ("ERR resulting score is not a number (NaN)", &["EXZINCRBY k 5#-inf a"]),
+    ("ERR XX and NX options at the same time are not compatible", &["EXZADD k NX XX 1#1 a"]),
+    (
+        "ERR GT, LT, and/or NX options at the same time are not compatible",
+        &["EXZADD k GT LT 1#1 a", "EXZADD k LT NX 1#1 a"],
+    ),
+    ("ERR INCR option supports a single increment-element pair", &["EXZADD k INCR 1#1 a 1#1 b"]),
+    (
+        "ERR min or max is not a float",
+        &["EXZCOUNT k ( 1", "EXZREMRANGEBYSCORE k 0 nan", "EXZCOUNT missing x 1"],
+    ),
+    (
+        "ERR min or max not valid string range item",
+        &["EXZLEXCOUNT k a +", "EXZREMRANGEBYLEX k - +x"],
+    ),
+    (
+        "ERR value is out of range",
+        &[
+            "EXZRANGE k 0 1.5",
+            "EXZREMRANGEBYRANK k 0 9223372036854775808",
+            "EXZRANGEBYLEX k - + LIMIT a 1",
+            "EXZAROUND k a 1 -1",
+        ],
+    ),
+    (
+        "ERR value is not an integer or out of range",
+        &["EXZPOPMAX k -1", "EXZRANDMEMBER k x", "EXZSCAN k 0 COUNT x", "EXZUNION x k"],
+    ),
+    ("ERR invalid cursor", &["EXZSCAN k x", "EXZSCAN k -1", "EXZSCAN k 18446744073709551616"]),
+    ("ERR at least 1 input key is needed", &["EXZUNION 0 k", "EXZDIFFSTORE k -1 k"]),
+    (
+        "ERR weight value is not a float",
+        &["EXZUNIONSTORE k 1 k WEIGHTS nan", "EXZINTER 1 k WEIGHTS 1#1"],
+    ),
+    ("ERR LIMIT can't be negative", &["EXZINTERCARD 1 k LIMIT -1", "EXZINTERCARD 1 k LIMIT x"]),
+    ("ERR numkeys should be greater than 0", &["EXZMPOP 0 k MIN", "EXBZMPOP 0 x k MIN"]),
+    (
+        "ERR count should be greater than 0",
+        &["EXZMPOP 1 k MIN COUNT 0", "EXBZMPOP 0 1 k MAX COUNT -1"],
+    ),
+    ("ERR timeout is negative", &["EXBZPOPMIN k -0.0001", "EXBZMPOP -1 1 k MIN"]),
+    ("ERR timeout is not a float or out of range", &["EXBZPOPMAX k soon"]),
+    ("ERR timeout is out of range", &["EXBZPOPMAX k inf", "EXBZMPOP 9223372036854775807 1 k MIN"]),
+    (
+        "WRONGTYPE Operation against a key holding the wrong kind of value",
+        &[
+            "EXZADD text 1 a",
+            "EXZCARD native",
+            "EXZREM text a",
+            "EXZPOPMIN text 0",
+            "EXZRANGESTORE k native 0 -1",
+            "EXZUNIONSTORE k 2 k text",
+            "EXZMPOP 2 text k MIN",
+            "EXBZPOPMIN missing native k 0",
+            "ZCARD k",
+        ],
+    ),
+];
+
+#[test]
+fn each_mistake_gets_its_error_and_changes_nothing() {
+    let server = Server::start();
+    let mut client = server.client();
+    client.run_all(["EXZADD k 1#inf a 2#2 b", "SET text x", "ZADD native 1 a"]);
+    let digest = client.run("DEBUG DIGEST");
+    for (error, lines) in CASES {
+        for line in *lines {
+            client.expect_error(line, error);
+            assert_eq!(client.run("DEBUG DIGEST"), digest, "{line}");
+        }
+    }
+}
