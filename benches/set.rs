@@ -1,0 +1,148 @@
+//! Micro-benchmarks of the set alone, for profiling: no server, and the system's allocator.
+
+use std::hint::black_box;
+
+use divan::Bencher;
+use exzset::score::{Component, Format, Score, Text};
+use exzset::zset::algebra::{Aggregate, Input, Operation};
+use exzset::zset::range::{Bounds, Limit, Query, ScoreBound};
+use exzset::zset::{Direction, Ties, ZSet};
+use rand::prelude::*;
+
+const SIZES: [usize; 3] = [20, 10_000, 1_000_000];
+
+fn main() {
+    divan::main();
+}
+
+fn member(id: usize) -> Vec<u8> {
+    format!("user:{id:07}").into_bytes()
+}
+
+fn score_text(rng: &mut SmallRng) -> Vec<u8> {
+    [1000, 1000, 1_000_000]
+        .map(|limit| rng.random_range(0..limit).to_string())
+        .join("#")
+        .into_bytes()
+}
+
+fn score(rng: &mut SmallRng) -> Score {
+    Score::parse(&score_text(rng)).unwrap()
+}
+
+fn board(ids: std::ops::Range<usize>, rng: &mut SmallRng) -> ZSet {
+    let mut set = ZSet::new(3);
+    ids.for_each(|id| _ = set.member_mut(&member(id)).set(score(rng).view()));
+    set
+}
+
+/// Times `work` on a board of `size`, with a random member and an input that `prepare` makes.
+fn on_board<T>(
+    bencher: Bencher,
+    size: usize,
+    prepare: fn(&mut SmallRng) -> T,
+    work: impl Fn(&mut ZSet, &[u8], &T),
+) {
+    let mut rng = SmallRng::seed_from_u64(1);
+    let mut set = board(0..size, &mut rng);
+    bencher
+        .with_inputs(|| (member(rng.random_range(0..size)), prepare(&mut rng)))
+        .bench_local_refs(|(member, input)| work(&mut set, member, input));
+}
+
+#[divan::bench_group(sample_size = 1000, sample_count = 200)]
+mod single {
+    use super::*;
+
+    #[divan::bench(args = SIZES)]
+    fn lookup(bencher: Bencher, size: usize) {
+        on_board(bencher, size, |_| (), |set, member, ()| _ = black_box(set.score(member)));
+    }
+
+    #[divan::bench(args = SIZES)]
+    fn rank(bencher: Bencher, size: usize) {
+        on_board(
+            bencher,
+            size,
+            |_| (),
+            |set, member, ()| {
+                _ = black_box(set.rank(member, Direction::Descending, Ties::ByMember))
+            },
+        );
+    }
+
+    #[divan::bench(args = SIZES)]
+    fn update(bencher: Bencher, size: usize) {
+        on_board(bencher, size, score, |set, member, score| {
+            _ = set.member_mut(member).set(score.view())
+        });
+    }
+
+    #[divan::bench(args = SIZES)]
+    fn count(bencher: Bencher, size: usize) {
+        let query = |rng: &mut SmallRng| {
+            let [min, max] = [(); 2].map(|()| ScoreBound::parse(&score_text(rng)).unwrap());
+            Query {
+                bounds: Bounds::Score { min, max },
+                direction: Direction::Ascending,
+                limit: Limit::NONE,
+            }
+        };
+        on_board(bencher, size, query, |set, _, query| _ = black_box(query.ranks(set)));
+    }
+
+    #[divan::bench(args = SIZES)]
+    fn top10(bencher: Bencher, size: usize) {
+        on_board(
+            bencher,
+            size,
+            |_| (),
+            |set, _, ()| {
+                for entry in set.entries(size - 10..size, Direction::Descending) {
+                    black_box(Text::default().print(entry.score, Format::Tair));
+                }
+            },
+        );
+    }
+}
+
+#[divan::bench_group(sample_count = 5)]
+mod bulk {
+    use super::*;
+
+    #[divan::bench]
+    fn fill(bencher: Bencher) {
+        bencher.bench_local(|| board(0..1_000_000, &mut SmallRng::seed_from_u64(1)));
+    }
+
+    fn on_two_boards(bencher: Bencher, work: fn(Operation<'_>) -> ZSet) {
+        let mut rng = SmallRng::seed_from_u64(2);
+        let sets = [board(0..500_000, &mut rng), board(250_000..750_000, &mut rng)];
+        let inputs =
+            || sets.iter().map(|set| Input { source: set, weight: Component::from(1u8) }).collect();
+        bencher.bench_local(|| work(Operation::new(inputs(), Aggregate::Sum).unwrap()));
+    }
+
+    #[divan::bench]
+    fn union(bencher: Bencher) {
+        on_two_boards(bencher, |operation| operation.union().unwrap());
+    }
+
+    #[divan::bench]
+    fn intersection(bencher: Bencher) {
+        on_two_boards(bencher, |operation| operation.intersection().unwrap());
+    }
+}
+
+const TEXTS: [&str; 3] = ["417#88#902113", "1700000000123", "0.1#1234.5678#0.00025"];
+
+#[divan::bench(args = TEXTS)]
+fn parse(text: &str) -> Score {
+    Score::parse(black_box(text).as_bytes()).unwrap()
+}
+
+#[divan::bench(args = TEXTS)]
+fn print(bencher: Bencher, text: &str) {
+    let score = Score::parse(text.as_bytes()).unwrap();
+    bencher.bench(|| black_box(Text::default().print(black_box(score.view()), Format::Tair)).len());
+}

@@ -1,0 +1,9 @@
+.PHONY: bench bench-set
+
+bench: ## Race the native ZSET on real servers; ARGS= picks parts or adds --other MODULE.so
+	@scripts/setup.sh build server
+	cargo bench --locked --bench race -- $(ARGS)
+
+bench-set: ## Run the micro-benchmarks of the set alone; ARGS= filters them
+	@scripts/setup.sh build
+	cargo bench --locked --bench set -- $(ARGS)
