@@ -1,0 +1,108 @@
+//! Any stored value: it loads exactly when it is whole and sound, and then saves what was read.
+
+#![no_main]
+
+use std::collections::HashSet;
+
+use exzset::server::stored::{self, Reader, Writer};
+
+#[derive(Debug, PartialEq)]
+enum Field {
+    Unsigned(u64),
+    String(Vec<u8>),
+    Double(u64),
+}
+
+#[derive(Default)]
+struct Fields(Vec<Field>);
+
+impl Writer for Fields {
+    fn unsigned(&mut self, value: u64) {
+        self.0.push(Field::Unsigned(value));
+    }
+
+    fn string(&mut self, value: &[u8]) {
+        self.0.push(Field::String(value.into()));
+    }
+
+    fn double(&mut self, value: f64) {
+        self.0.push(Field::Double(value.to_bits()));
+    }
+}
+
+/// Makes fields from few bytes, so that inputs reach sets of many blocks, and records them.
+struct Input<'a> {
+    bytes: &'a [u8],
+    read: Fields,
+}
+
+impl Input<'_> {
+    /// One byte, or eight after a 255.
+    fn number(&mut self) -> Option<Result<u8, u64>> {
+        Some(match *self.bytes.split_off_first()? {
+            255 => Err(u64::from_le_bytes(self.bytes.split_off(..8)?.try_into().ok()?)),
+            small => Ok(small),
+        })
+    }
+}
+
+impl Reader for Input<'_> {
+    type Bytes = Vec<u8>;
+
+    fn unsigned(&mut self) -> Option<u64> {
+        let value = self.number()?.map_or_else(|wide| wide, u64::from);
+        self.read.unsigned(value);
+        Some(value)
+    }
+
+    fn string(&mut self) -> Option<Vec<u8>> {
+        let form = usize::from(*self.bytes.split_off_first()?);
+        let value = [&vec![b'x'; form][..], self.bytes.split_off(..form % 4)?].concat();
+        self.read.string(&value);
+        Some(value)
+    }
+
+    fn double(&mut self) -> Option<f64> {
+        let value = self.number()?.map_or_else(f64::from_bits, |small| f64::from(small) / -4.0);
+        self.read.double(value);
+        Some(value)
+    }
+}
+
+/// The fields that a save must write, if those read are a sound value.
+fn expected(read: &[Field]) -> Option<Fields> {
+    let [Field::Unsigned(members @ 1..), Field::Unsigned(dimensions @ 1..=256), rest @ ..] = read
+    else {
+        return None;
+    };
+    let mut rows = Vec::new();
+    for row in rest.chunks_exact(*dimensions as usize + 1) {
+        let [Field::String(member), doubles @ ..] = row else { return None };
+        let double = |field: &Field| match field {
+            Field::Double(bits) => Some(f64::from_bits(*bits)).filter(|value| !value.is_nan()),
+            _ => None,
+        };
+        rows.push((doubles.iter().map(double).collect::<Option<Vec<_>>>()?, member));
+    }
+    if rows.iter().map(|row| row.1).collect::<HashSet<_>>().len() as u64 != *members {
+        return None;
+    }
+    rows.sort_by(|a, b| b.partial_cmp(a).unwrap());
+    let mut fields = Fields(vec![Field::Unsigned(*members), Field::Unsigned(*dimensions)]);
+    for (score, member) in rows {
+        fields.string(member);
+        score.into_iter().for_each(|value| fields.double(value));
+    }
+    Some(fields)
+}
+
+libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
+    let mut input = Input { bytes, read: Fields::default() };
+    let saved = stored::load(&mut input, 0).ok().map(|set| {
+        assert!(set.iter().all(|entry| set.score(entry.member) == Some(entry.score)));
+        let mut fields = Fields::default();
+        stored::save(&set, &mut fields);
+        fields.0
+    });
+    assert_eq!(saved, expected(&input.read.0).map(|fields| fields.0));
+});
