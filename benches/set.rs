@@ -6,7 +6,7 @@ use divan::Bencher;
 use exzset::score::{Component, Format, Score, Text};
 use exzset::zset::algebra::{Aggregate, Input, Operation};
 use exzset::zset::range::{Bounds, Limit, Query, ScoreBound};
-use exzset::zset::{Direction, Ties, ZSet};
+use exzset::zset::{Direction, Entry, Ties, ZSet};
 use rand::prelude::*;
 
 const SIZES: [usize; 3] = [20, 10_000, 1_000_000];
@@ -74,7 +74,7 @@ mod single {
     #[divan::bench(args = SIZES)]
     fn update(bencher: Bencher, size: usize) {
         on_board(bencher, size, score, |set, member, score| {
-            _ = set.member_mut(member).set(score.view())
+            _ = set.put(Entry { score: score.view(), member }, |_| true)
         });
     }
 

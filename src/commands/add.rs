@@ -5,7 +5,7 @@ use std::collections::HashSet;
 
 use crate::score::{Increment, Score, ScoreRef, same_dimensions};
 use crate::server::{Arg, Args, Call, Error, Replicate, Result};
-use crate::zset::{MAX_MEMBERS, TooManyMembers, Written, ZSet};
+use crate::zset::{Entry, MAX_MEMBERS, TooManyMembers, Written, ZSet};
 
 /// Which writes go ahead.
 #[derive(Clone, Copy, Default)]
@@ -109,16 +109,14 @@ fn set_scores(
 
     let (mut added, mut updated) = (0, 0);
     for (member, score) in members().zip(scores) {
-        let member = set.member_mut(member);
-        let present = member.score();
-        if options.condition.admits_member(present)
-            && options.condition.admits_score(present, score.view())
-        {
-            match member.set(score.view()) {
-                Written::Added => added += 1,
-                Written::Updated => updated += 1,
-                Written::Unchanged => {}
-            }
+        let (condition, score) = (options.condition, score.view());
+        let admit = |present: Option<ScoreRef<'_>>| {
+            condition.admits_member(present) && condition.admits_score(present, score)
+        };
+        match set.put(Entry { score, member }, admit) {
+            Written::Added => added += 1,
+            Written::Updated => updated += 1,
+            Written::Unchanged => {}
         }
     }
     call.reply.integer(if options.count_updates { added + updated } else { added });

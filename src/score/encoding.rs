@@ -20,9 +20,10 @@ use super::Component;
 const MAX_BYTES: usize = 9;
 
 /// The first magnitude too large for a code.
-const UNCODED: f64 = (1u64 << 47) as f64;
+const UNCODED: u64 = 1 << 47;
 
-/// A decoded component. Whole numbers stay integers, so printing them needs no floating point.
+/// A component taken apart. Whole numbers stay integers, so reading and printing them needs no
+/// floating point.
 #[derive(Debug, Clone, Copy)]
 pub struct Decoded {
     pub negative: bool,
@@ -31,12 +32,31 @@ pub struct Decoded {
 
 #[derive(Debug, Clone, Copy)]
 pub enum Magnitude {
+    /// Every whole number below 2^47, and no other.
     Whole(u64),
     Other(f64),
 }
 
 impl Decoded {
-    pub const NEGATIVE_ZERO: Self = Self { negative: true, magnitude: Magnitude::Whole(0) };
+    #[inline]
+    pub fn new(component: Component) -> Self {
+        let magnitude = component.abs();
+        let whole = magnitude as i64;
+        let is_whole = magnitude < UNCODED as f64 && whole as f64 == magnitude;
+        Self {
+            negative: component.is_sign_negative(),
+            magnitude: if is_whole {
+                Magnitude::Whole(whole as u64)
+            } else {
+                Magnitude::Other(magnitude)
+            },
+        }
+    }
+
+    #[inline]
+    pub fn is_negative_zero(self) -> bool {
+        self.negative && matches!(self.magnitude, Magnitude::Whole(0))
+    }
 
     #[inline]
     pub fn component(self) -> Component {
@@ -49,53 +69,66 @@ impl Decoded {
     }
 }
 
-/// Returns the bytes, and how many of them count.
-#[inline]
-pub fn encode(value: f64) -> ([u8; MAX_BYTES], usize) {
-    let magnitude = value.abs();
-    let (mut bits, mut len) = (0xFF << 64 | u128::from(magnitude.to_bits()), MAX_BYTES);
-    if magnitude < UNCODED {
-        let whole = magnitude as i64;
-        let has_fraction = whole as f64 != magnitude;
-        let code = (whole as u64) << 1 | u64::from(has_fraction);
-        len = (u64::BITS - code.leading_zeros()) as usize / 7 + 1;
-        bits = u128::from(((1 << len) - 1) << (7 * len) | code);
-        if has_fraction {
-            let tail = fraction_bytes(whole as u64);
-            bits =
-                bits << (8 * tail) | u128::from(magnitude.to_bits() & u64::MAX >> (64 - 8 * tail));
-            len += tail;
+/// Writes `value` at the start of `out`, and returns how many bytes count.
+#[inline(always)]
+pub fn encode(value: Decoded, out: &mut [u8; MAX_BYTES]) -> usize {
+    let (bits, len, is_zero) = match value.magnitude {
+        Magnitude::Whole(whole) => {
+            let (bits, len) = code(whole << 1);
+            (u128::from(bits << (64 - 8 * len)) << 64, len, whole == 0)
         }
+        Magnitude::Other(other) => {
+            let (bits, len) = encode_other(other);
+            (bits << (128 - 8 * len), len, false)
+        }
+    };
+    let bits = if value.negative && !is_zero { !bits } else { bits };
+    out.copy_from_slice(&bits.to_be_bytes()[..MAX_BYTES]);
+    len
+}
+
+/// A code under its leading one bits, and its length.
+#[inline(always)]
+fn code(value: u64) -> (u64, usize) {
+    let len = ((value | 1).ilog2() as usize + 1) / 7 + 1;
+    (((1 << len) - 1) << (7 * len) | value, len)
+}
+
+fn encode_other(magnitude: f64) -> (u128, usize) {
+    if magnitude >= UNCODED as f64 {
+        return (0xFF << 64 | u128::from(magnitude.to_bits()), MAX_BYTES);
     }
-    bits <<= 128 - 8 * len;
-    let [bytes @ .., _, _, _, _, _, _, _] = if value < 0.0 { !bits } else { bits }.to_be_bytes();
-    (bytes, len)
+    let whole = magnitude as u64;
+    let ((head, len), tail) = (code(whole << 1 | 1), fraction_bytes(whole));
+    let fraction = magnitude.to_bits() & u64::MAX >> (64 - 8 * tail);
+    (u128::from(head) << (8 * tail) | u128::from(fraction), len + tail)
 }
 
 /// Returns the component that `bytes` starts with, and its length.
-#[inline]
+#[inline(always)]
 pub fn decode(bytes: &[u8]) -> (Decoded, usize) {
     let word = leading_word(bytes);
     let negative = word >> 63 == 0;
     let flip = if negative { u64::MAX } else { 0 };
     let word = word ^ flip;
-    let width = word.leading_ones() as usize;
-    let (magnitude, len) = if width >= 8 {
-        let bits = leading_word(&bytes[1..]) ^ flip;
-        (Magnitude::Other(f64::from_bits(bits)), MAX_BYTES)
+    let width = (word & 0xFF << 56).leading_ones() as usize;
+    let code = word << width >> (64 - 7 * width);
+    let (magnitude, len) = if width < 8 && code & 1 == 0 {
+        (Magnitude::Whole(code >> 1), width)
     } else {
-        let code = word << width >> (64 - 7 * width);
-        let whole = code >> 1;
-        if code & 1 == 0 {
-            (Magnitude::Whole(whole), width)
-        } else {
-            let tail = fraction_bytes(whole);
-            let low = (leading_word(&bytes[width..]) ^ flip) >> (64 - 8 * tail);
-            let bits = (whole as i64 as f64).to_bits() | low;
-            (Magnitude::Other(f64::from_bits(bits)), width + tail)
-        }
+        let (other, len) = decode_other(bytes, flip, width, code >> 1);
+        (Magnitude::Other(other), len)
     };
     (Decoded { negative, magnitude }, len)
+}
+
+fn decode_other(bytes: &[u8], flip: u64, width: usize, whole: u64) -> (f64, usize) {
+    if width == 8 {
+        return (f64::from_bits(leading_word(&bytes[1..]) ^ flip), MAX_BYTES);
+    }
+    let tail = fraction_bytes(whole);
+    let fraction = (leading_word(&bytes[width..]) ^ flip) >> (64 - 8 * tail);
+    (f64::from_bits((whole as i64 as f64).to_bits() | fraction), width + tail)
 }
 
 /// How many low bytes of a double are not settled by its whole part.
@@ -105,7 +138,7 @@ fn fraction_bytes(whole: u64) -> usize {
 }
 
 /// The first eight bytes as a big-endian number, padded with zeros.
-#[inline]
+#[inline(always)]
 pub fn leading_word(bytes: &[u8]) -> u64 {
     let len = bytes.len();
     if let Some(word) = bytes.first_chunk() {

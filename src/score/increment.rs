@@ -2,7 +2,7 @@
 
 use smallvec::SmallVec;
 
-use super::parse::{each_component, parse_number};
+use super::parse::{each_component, take_number};
 use super::{Component, Score, ScoreError, ScoreRef};
 
 /// Opposite infinities were added.
@@ -19,13 +19,14 @@ enum Step {
 pub struct Increment(SmallVec<[Step; 8]>);
 
 impl Increment {
+    #[inline]
     pub fn parse(text: &[u8]) -> Result<Self, ScoreError> {
         let mut steps = SmallVec::new();
-        each_component(text, |part| {
-            steps.push(match part {
-                [b'=', value @ ..] => Step::Set(parse_number(value)?),
-                value => Step::Add(parse_number(value)?),
-            });
+        each_component(text, |text| {
+            let sets = text.starts_with(b"=");
+            *text = &text[usize::from(sets)..];
+            let value = take_number(text)?.component();
+            steps.push(if sets { Step::Set(value) } else { Step::Add(value) });
             Ok(())
         })?;
         Ok(Self(steps))
@@ -36,6 +37,7 @@ impl Increment {
     }
 
     /// The score after the change. A member with no score yet takes the increment's own values.
+    #[inline]
     pub fn apply(&self, present: Option<ScoreRef<'_>>) -> Result<Score, NotANumber> {
         let mut present = present.map(ScoreRef::components);
         let mut score = Score::default();

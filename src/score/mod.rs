@@ -15,6 +15,7 @@ use std::cmp::Ordering;
 use ordered_float::NotNan;
 use smallvec::SmallVec;
 
+use encoding::Decoded;
 pub use encoding::leading_word;
 pub use increment::{Increment, NotANumber};
 pub use parse::{NumberError, parse_number};
@@ -40,12 +41,26 @@ pub enum ScoreError {
     Mismatch { key: usize, score: usize },
 }
 
-/// An owned score. It allocates only when it is unusually wide.
-#[derive(Debug, Clone, Default)]
+/// An owned score. It allocates only when it is unusually wide, or holds `-0`.
+#[derive(Debug, Clone)]
 pub struct Score {
-    ordered: SmallVec<[u8; 48]>,
-    negative_zeros: SmallVec<[u8; 16]>,
-    dimensions: usize,
+    /// Longer than the `len` bytes in use, so that a component is written whole and then counted.
+    buffer: SmallVec<[u8; 40]>,
+    negative_zeros: Vec<u8>,
+    len: u32,
+    dimensions: u32,
+}
+
+impl Default for Score {
+    #[inline]
+    fn default() -> Self {
+        Self {
+            buffer: SmallVec::from_buf([0; 40]),
+            negative_zeros: Vec::new(),
+            len: 0,
+            dimensions: 0,
+        }
+    }
 }
 
 impl Score {
@@ -53,8 +68,8 @@ impl Score {
     #[inline]
     pub fn parse(text: &[u8]) -> Result<Self, ScoreError> {
         let mut score = Self::default();
-        parse::each_component(text, |part| {
-            score.push(parse_number(part)?);
+        parse::each_component(text, |text| {
+            score.push_decoded(parse::take_number(text)?);
             Ok(())
         })?;
         Ok(score)
@@ -63,32 +78,49 @@ impl Score {
     /// Adds a last dimension. The caller keeps to [`MAX_DIMENSIONS`].
     #[inline]
     pub fn push(&mut self, component: Component) {
-        debug_assert!(self.dimensions < MAX_DIMENSIONS);
-        if component.to_bits() == (-0.0f64).to_bits() {
+        self.push_decoded(Decoded::new(component));
+    }
+
+    #[inline(always)]
+    fn push_decoded(&mut self, value: Decoded) {
+        debug_assert!(self.dimensions() < MAX_DIMENSIONS);
+        if value.is_negative_zero() {
             self.negative_zeros.push(self.dimensions as u8);
         }
-        let (bytes, len) = encoding::encode(*component);
-        // Copying a fixed length and cutting it back is faster than copying a varying one.
-        let end = self.ordered.len() + len;
-        self.ordered.extend_from_slice(&bytes);
-        self.ordered.truncate(end);
+        let len = self.len as usize;
+        let room = loop {
+            match self.buffer[len..].first_chunk_mut() {
+                Some(room) => break room,
+                None => self.grow(),
+            }
+        };
+        self.len += encoding::encode(value, room) as u32;
         self.dimensions += 1;
     }
 
-    /// Forgets every dimension, keeping the storage for the next score.
-    pub fn clear(&mut self) {
-        self.ordered.clear();
-        self.negative_zeros.clear();
-        self.dimensions = 0;
+    #[cold]
+    fn grow(&mut self) {
+        self.buffer.resize(2 * self.buffer.len(), 0);
     }
 
+    /// Forgets every dimension, keeping the storage for the next score.
+    #[inline]
+    pub fn clear(&mut self) {
+        self.negative_zeros.clear();
+        (self.len, self.dimensions) = (0, 0);
+    }
+
+    #[inline]
     pub fn dimensions(&self) -> usize {
-        self.dimensions
+        self.dimensions as usize
     }
 
     #[inline]
     pub fn view(&self) -> ScoreRef<'_> {
-        ScoreRef { ordered: &self.ordered, negative_zeros: &self.negative_zeros }
+        ScoreRef {
+            ordered: &self.buffer[..self.len as usize],
+            negative_zeros: &self.negative_zeros,
+        }
     }
 }
 
@@ -115,29 +147,41 @@ pub struct ScoreRef<'a> {
 }
 
 impl<'a> ScoreRef<'a> {
+    #[inline]
     pub fn components(self) -> impl Iterator<Item = Component> + 'a {
-        self.decoded().map(encoding::Decoded::component)
+        self.decoded().map(Decoded::component)
     }
 
     #[inline]
-    fn decoded(self) -> impl Iterator<Item = encoding::Decoded> + 'a {
-        let Self { mut ordered, mut negative_zeros } = self;
-        let mut dimension = 0;
-        std::iter::from_fn(move || {
-            if ordered.is_empty() {
-                return None;
-            }
-            let (mut value, len) = encoding::decode(ordered);
-            ordered = &ordered[len..];
-            if let [next, rest @ ..] = negative_zeros
-                && usize::from(*next) == dimension
-            {
-                negative_zeros = rest;
-                value = encoding::Decoded::NEGATIVE_ZERO;
-            }
-            dimension += 1;
-            Some(value)
-        })
+    fn decoded(self) -> Decoder<'a> {
+        Decoder { unread: self, dimension: 0 }
+    }
+}
+
+struct Decoder<'a> {
+    unread: ScoreRef<'a>,
+    dimension: usize,
+}
+
+impl Iterator for Decoder<'_> {
+    type Item = Decoded;
+
+    #[inline(always)]
+    fn next(&mut self) -> Option<Decoded> {
+        let ScoreRef { ordered, negative_zeros } = &mut self.unread;
+        if ordered.is_empty() {
+            return None;
+        }
+        let (mut value, len) = encoding::decode(ordered);
+        *ordered = &ordered[len..];
+        if let [next, rest @ ..] = negative_zeros
+            && usize::from(*next) == self.dimension
+        {
+            *negative_zeros = rest;
+            value.negative = true;
+        }
+        self.dimension += 1;
+        Some(value)
     }
 }
 

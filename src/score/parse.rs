@@ -1,5 +1,6 @@
 //! Reads numbers as C's `strtod` does, whatever the locale.
 
+use super::encoding::{Decoded, Magnitude};
 use super::{Component, MAX_DIMENSIONS, ScoreError};
 
 /// Why some text is not a usable number.
@@ -15,33 +16,49 @@ pub enum NumberError {
     Underflow,
 }
 
-/// Visits the text of each dimension, and says which one an error is about.
-#[inline]
+/// Calls `take` for each dimension, to consume its text, and says which one an error is about.
+#[inline(always)]
 pub fn each_component(
-    text: &[u8],
-    mut visit: impl FnMut(&[u8]) -> Result<(), NumberError>,
+    mut text: &[u8],
+    mut take: impl FnMut(&mut &[u8]) -> Result<(), NumberError>,
 ) -> Result<(), ScoreError> {
-    for (index, part) in text.split(|&byte| byte == b'#').enumerate() {
-        if index == MAX_DIMENSIONS {
-            return Err(ScoreError::TooManyDimensions);
+    for dimension in 1..MAX_DIMENSIONS + 1 {
+        take(&mut text).map_err(|cause| ScoreError::Component { dimension, cause })?;
+        if text.split_off_first().is_none() {
+            return Ok(());
         }
-        visit(part).map_err(|cause| ScoreError::Component { dimension: index + 1, cause })?;
     }
-    Ok(())
+    Err(ScoreError::TooManyDimensions)
+}
+
+/// Consumes a number, up to a `#` or the end. Integers, the usual case, take one pass.
+#[inline(always)]
+pub fn take_number(text: &mut &[u8]) -> Result<Decoded, NumberError> {
+    /// So many digits stay below 2^47.
+    const WHOLE_DIGITS: usize = 14;
+    let (sign, unsigned) = split_sign(text);
+    let (mut whole, mut rest) = (0u64, unsigned);
+    while let [digit @ b'0'..=b'9', after @ ..] = rest {
+        (whole, rest) = (whole.wrapping_mul(10).wrapping_add(u64::from(digit - b'0')), after);
+    }
+    if matches!(rest, [] | [b'#', ..])
+        && (1..=WHOLE_DIGITS).contains(&(unsigned.len() - rest.len()))
+    {
+        *text = rest;
+        return Ok(Decoded { negative: sign < 0, magnitude: Magnitude::Whole(whole) });
+    }
+    let number;
+    (number, *text) = text.split_at(memchr::memchr(b'#', text).unwrap_or(text.len()));
+    parse_number(number).map(Decoded::new)
 }
 
 /// Accepts what `strtod` consumes whole, except leading space, NaN, overflow and underflow to zero.
-#[inline]
 pub fn parse_number(text: &[u8]) -> Result<Component, NumberError> {
     if text.is_empty() {
         return Err(NumberError::Empty);
     }
     let (sign, unsigned) = split_sign(text);
-    let magnitude = match short_integer(unsigned) {
-        Some(integer) => integer as f64,
-        None => general(unsigned)?,
-    };
-    Component::new(magnitude * f64::from(sign)).map_err(|_| NumberError::Malformed)
+    Component::new(magnitude(unsigned)? * f64::from(sign)).map_err(|_| NumberError::Malformed)
 }
 
 #[inline]
@@ -53,18 +70,7 @@ fn split_sign(text: &[u8]) -> (i8, &[u8]) {
     }
 }
 
-/// Up to 15 digits, which a double holds exactly.
-#[inline]
-fn short_integer(text: &[u8]) -> Option<i64> {
-    if !(1..=15).contains(&text.len()) {
-        return None;
-    }
-    text.iter().try_fold(0, |value, byte| {
-        byte.is_ascii_digit().then(|| value * 10 + i64::from(byte - b'0'))
-    })
-}
-
-fn general(text: &[u8]) -> Result<f64, NumberError> {
+fn magnitude(text: &[u8]) -> Result<f64, NumberError> {
     let (value, exponent_mark, digits) = match text {
         [b'0', b'x' | b'X', rest @ ..] => (hexadecimal(rest), b'p', rest),
         [b'0'..=b'9' | b'.', ..] => (decimal(text), b'e', text),

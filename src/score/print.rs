@@ -4,9 +4,9 @@ use std::io::Write;
 
 use arrayvec::ArrayVec;
 
+use super::ScoreRef;
 use super::encoding::Magnitude;
 use super::parse::shift_rounded;
-use super::{MAX_DIMENSIONS, ScoreRef};
 
 /// How a component is written. Both forms read back to the same double.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -17,16 +17,21 @@ pub enum Format {
     Shortest,
 }
 
-/// No component is longer in either format, with its sign and separator.
-const COMPONENT_BYTES: usize = 32;
+/// A score's text is at most so many times as long as its encoding: `-31#` comes from one byte.
+const TEXT_PER_BYTE: usize = 4;
+/// Digits are written eight bytes at a time, whatever their number.
+const OVERSHOOT: usize = 8;
 
-/// Room for the text of any score, on the stack.
-pub struct Text(ArrayVec<u8, { MAX_DIMENSIONS * COMPONENT_BYTES }>);
+/// Room for the text of a score, on the stack unless the score is unusually wide.
+pub struct Text {
+    narrow: [u8; 128],
+    wide: Vec<u8>,
+}
 
 impl Default for Text {
     #[inline]
     fn default() -> Self {
-        Self(ArrayVec::new())
+        Self { narrow: [0; 128], wide: Vec::new() }
     }
 }
 
@@ -34,44 +39,58 @@ impl Text {
     /// Replaces the contents with `score`, and returns them.
     #[inline]
     pub fn print(&mut self, score: ScoreRef<'_>, format: Format) -> &[u8] {
-        self.0.clear();
+        let room = score.ordered.len() * TEXT_PER_BYTE + OVERSHOOT;
+        let buffer = if room <= self.narrow.len() {
+            &mut self.narrow[..]
+        } else {
+            self.wide.resize(room, 0);
+            &mut self.wide
+        };
+        let mut pen = Pen { buffer, len: 0 };
         for component in score.decoded() {
             if component.negative {
-                self.put(b"-");
+                pen.put(b"-");
             }
             match component.magnitude {
-                Magnitude::Whole(whole) => self.integer(whole),
-                Magnitude::Other(other) => self.double(other, format),
+                Magnitude::Whole(whole) => pen.integer(whole),
+                Magnitude::Other(other) => {
+                    // A pen of its own lets this loop keep its pen in registers.
+                    let mut slow = Pen { buffer: pen.buffer, len: pen.len };
+                    slow.double(other, format);
+                    pen.len = slow.len;
+                }
             }
-            self.put(b"#");
+            pen.put(b"#");
         }
-        self.0.pop();
-        &self.0
+        &pen.buffer[..pen.len.saturating_sub(1)]
     }
+}
 
-    #[inline]
+struct Pen<'a> {
+    buffer: &'a mut [u8],
+    len: usize,
+}
+
+impl Pen<'_> {
+    #[inline(always)]
     fn put(&mut self, bytes: &[u8]) {
-        let fitted = self.0.try_extend_from_slice(bytes);
-        debug_assert!(fitted.is_ok());
+        self.buffer[self.len..self.len + bytes.len()].copy_from_slice(bytes);
+        self.len += bytes.len();
     }
 
-    #[inline]
+    #[inline(always)]
     fn integer(&mut self, value: u64) {
-        if value >= 100_000_000 {
-            return self.put(itoa::Buffer::new().format(value).as_bytes());
-        }
-        // Split into 2, 4, then 8 lanes of one word, a digit to a byte, without a branch.
-        let fours = (value / 10_000) | (value % 10_000) << 32;
-        let hundreds = ((fours * 10_486) >> 20) & 0x0000_007F_0000_007F;
-        let twos = hundreds | (fours - hundreds * 100) << 16;
-        let tens = ((twos * 103) >> 10) & 0x000F_000F_000F_000F;
-        let digits = tens | (twos - tens * 10) << 8;
-        let zeros = (digits | 1 << 56).trailing_zeros() as usize / 8;
-        let end = self.0.len() + 8 - zeros;
+        let (digits, width) = match value {
+            0..10_000 => (split_digits(value), 4),
+            10_000..100_000_000 => (split_digits((value / 10_000) | (value % 10_000) << 32), 8),
+            _ => return self.put(itoa::Buffer::new().format(value).as_bytes()),
+        };
+        let zeros = (digits | 1 << (8 * (width - 1))).trailing_zeros() as usize / 8;
         self.put(&(digits >> (8 * zeros) | 0x3030_3030_3030_3030).to_le_bytes());
-        self.0.truncate(end);
+        self.len -= OVERSHOOT - (width - zeros);
     }
 
+    #[inline(never)]
     fn double(&mut self, value: f64, format: Format) {
         let whole_below = match format {
             Format::Tair => 1e17,
@@ -127,6 +146,16 @@ impl Text {
     }
 }
 
+/// Turns each half of a word, a number below 10,000, into four bytes that each hold a digit, the
+/// first digit lowest. The multipliers divide every lane at once, by 100 and then by 10.
+#[inline(always)]
+fn split_digits(fours: u64) -> u64 {
+    let hundreds = ((fours * 10_486) >> 20) & 0x0000_007F_0000_007F;
+    let twos = hundreds | (fours - hundreds * 100) << 16;
+    let tens = ((twos * 103) >> 10) & 0x000F_000F_000F_000F;
+    tens | (twos - tens * 10) << 8
+}
+
 /// A positive number's significant digits, and the power of ten of the first.
 struct Decimal {
     digits: u64,
@@ -156,7 +185,7 @@ impl Decimal {
 
     /// Reads what the standard library's `{:e}` writes.
     fn from_scientific(number: std::fmt::Arguments<'_>) -> Self {
-        let mut text = ArrayVec::<u8, COMPONENT_BYTES>::new();
+        let mut text = ArrayVec::<u8, 32>::new();
         let written = text.write_fmt(number);
         debug_assert!(written.is_ok());
         let text = str::from_utf8(&text).unwrap_or_default();

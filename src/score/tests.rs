@@ -66,6 +66,7 @@ fn prints_as_libc_and_reads_back() {
         assert_eq!(print(&score, Format::Tair), libc_print(value));
         for format in [Format::Tair, Format::Shortest] {
             let text = print(&score, format);
+            assert_eq!(Score::parse(text.as_bytes()).unwrap().view(), score.view(), "{text}");
             assert_eq!(parse_number(text.as_bytes()).unwrap().to_bits(), value.to_bits(), "{text}");
         }
     }
@@ -114,6 +115,9 @@ fn parses_as_libc() {
         }
         let ours = parse_number(text.as_bytes()).ok().map(|value| value.to_bits());
         assert_eq!(ours, libc_parse(&text).map(f64::to_bits), "{text:?}");
+        let whole = Score::parse(format!("{text}#{text}").as_bytes()).ok();
+        let bits = |score: Score| score.view().components().map(|one| one.to_bits()).collect();
+        assert_eq!(whole.map(bits), ours.map(|one| vec![one; 2]), "{text:?}");
         accepted += usize::from(ours.is_some());
     }
     assert!(accepted > 20_000, "only {accepted} inputs were numbers");

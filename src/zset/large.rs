@@ -87,16 +87,40 @@ impl Large {
         })
     }
 
-    /// Adds a member that is not in the set.
+    /// The block where an entry belongs. It is on its way to the cache.
     #[inline]
-    pub fn insert(&mut self, entry: Entry<'_>, hash: MemberHash) {
-        let cut = Cut::before(entry);
-        let block = self.list.block_for(&cut);
-        self.index.insert(hash, block);
+    pub fn destination(&self, cut: &Cut<'_>) -> Id {
+        let [block] = self.list.blocks_for([cut]);
+        block
+    }
+
+    /// Writes `entry`, whose member is at `old` or not in the set, into its destination `block`.
+    #[inline]
+    pub fn write(
+        &mut self,
+        old: Option<Spot>,
+        entry: Entry<'_>,
+        hash: MemberHash,
+        cut: &Cut<'_>,
+        mut block: Id,
+    ) {
+        match old {
+            None => self.index.insert(hash, block),
+            Some(old) => {
+                let moved = self.take_from_block(old.block, old.at..old.at + 1);
+                // The destination holds unless blocks merged, or it lost its own first entry.
+                if moved.is_some() || old == (Spot { block, at: 0 }) {
+                    self.follow(moved);
+                    block = self.destination(cut);
+                }
+                self.index.repoint(hash, old.block, block);
+            }
+        }
         self.payload.add(entry);
-        let at = self.list.block(block).count_below(&cut);
+        let at = self.list.block(block).count_below(cut);
         let moved = self.list.insert(Spot { block, at }, entry, hash);
         self.follow(moved);
+        self.compact();
     }
 
     #[inline]
@@ -120,11 +144,17 @@ impl Large {
 
     #[inline]
     fn remove_from_block(&mut self, id: Id, range: Range<usize>, hashes: &[MemberHash]) {
-        let block = self.list.block(id);
-        range.clone().for_each(|at| self.payload.subtract(block.entry(at)));
-        let moved = self.list.remove(id, range);
+        let moved = self.take_from_block(id, range);
         hashes.iter().for_each(|&hash| self.index.remove(hash, id));
         self.follow(moved);
+    }
+
+    /// Drops entries, and leaves their slots in the index to the caller.
+    #[inline]
+    fn take_from_block(&mut self, id: Id, range: Range<usize>) -> Option<Moved> {
+        let block = self.list.block(id);
+        range.clone().for_each(|at| self.payload.subtract(block.entry(at)));
+        self.list.remove(id, range)
     }
 
     #[inline]

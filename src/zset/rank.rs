@@ -68,9 +68,9 @@ impl ZSet {
             Body::Small(block) => cuts.map(|cut| block.count_below(cut)),
             Body::Large(large) => {
                 let list = &large.list;
-                cuts.map(|cut| (cut, list.block_for(cut)))
-                    .map(|(cut, id)| (cut, id, list.span_before(id)))
-                    .map(|(cut, id, before)| before.members() + list.block(id).count_below(cut))
+                let ids = list.blocks_for(cuts);
+                let before = ids.map(|id| list.span_before(id).members());
+                std::array::from_fn(|n| before[n] + list.block(ids[n]).count_below(cuts[n]))
             }
         }
     }

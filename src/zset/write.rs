@@ -13,7 +13,7 @@ use crate::score::ScoreRef;
 pub enum Written {
     Added,
     Updated,
-    /// The member had an equal score already.
+    /// The member had an equal score already, or a condition held the write back.
     Unchanged,
 }
 
@@ -39,46 +39,79 @@ impl MemberMut<'_> {
 
     /// Gives the member this score. The caller keeps to `MAX_MEMBERS`.
     #[inline]
-    pub fn set(mut self, score: ScoreRef<'_>) -> Written {
-        let written = match self.score() {
-            None => Written::Added,
-            Some(present) if present == score => return Written::Unchanged,
-            Some(_) => Written::Updated,
-        };
-        self.take_out();
+    pub fn set(self, score: ScoreRef<'_>) -> Written {
+        if self.score() == Some(score) {
+            return Written::Unchanged;
+        }
         let entry = Entry { score, member: self.member };
+        self.write(entry, &Cut::before(entry), None)
+    }
+
+    /// `destination` is the block for `cut`, if that is known.
+    fn write(self, entry: Entry<'_>, cut: &Cut<'_>, destination: Option<Id>) -> Written {
         match &mut self.set.body {
             Body::Small(block) => {
-                block.insert(block.count_below(&Cut::before(entry)), entry, self.hash);
+                if let Some(Spot { at, .. }) = self.spot {
+                    block.remove(at..at + 1);
+                }
+                block.insert(block.count_below(cut), entry, self.hash);
             }
-            Body::Large(large) => large.insert(entry, self.hash),
+            Body::Large(large) => {
+                let block = destination.unwrap_or_else(|| large.destination(cut));
+                large.write(self.spot, entry, self.hash, cut, block);
+            }
         }
         self.set.choose_form();
-        written
+        if self.spot.is_some() { Written::Updated } else { Written::Added }
     }
 
     /// Returns whether the member was there.
     #[inline]
-    pub fn remove(mut self) -> bool {
-        self.take_out();
-        self.set.choose_form();
-        self.spot.is_some()
-    }
-
-    #[inline]
-    fn take_out(&mut self) {
-        let Some(spot) = self.spot else { return };
+    pub fn remove(self) -> bool {
+        let Some(spot) = self.spot else { return false };
         match &mut self.set.body {
             Body::Small(block) => _ = block.remove(spot.at..spot.at + 1),
             Body::Large(large) => large.remove(spot, self.hash),
         }
+        self.set.choose_form();
+        true
     }
 }
 
 impl ZSet {
     #[inline]
     pub fn member_mut<'a>(&'a mut self, member: &'a [u8]) -> MemberMut<'a> {
-        let hash = MemberHash::of(member);
+        self.find_mut(member, MemberHash::of(member))
+    }
+
+    /// Writes `entry` if `admit` accepts the member's present score. Knowing the score beforehand
+    /// makes this faster than [`MemberMut::set`]: both the member and its destination are fetched
+    /// from memory at once.
+    #[inline]
+    pub fn put(
+        &mut self,
+        entry: Entry<'_>,
+        admit: impl FnOnce(Option<ScoreRef<'_>>) -> bool,
+    ) -> Written {
+        let hash = MemberHash::of(entry.member);
+        if let Body::Large(large) = &self.body {
+            large.index.prefetch(hash);
+        }
+        let cut = Cut::before(entry);
+        let destination = match &self.body {
+            Body::Small(_) => None,
+            Body::Large(large) => Some(large.destination(&cut)),
+        };
+        let member = self.find_mut(entry.member, hash);
+        let present = member.score();
+        if present == Some(entry.score) || !admit(present) {
+            return Written::Unchanged;
+        }
+        member.write(entry, &cut, destination)
+    }
+
+    #[inline]
+    fn find_mut<'a>(&'a mut self, member: &'a [u8], hash: MemberHash) -> MemberMut<'a> {
         let spot = match &self.body {
             Body::Small(block) => block.find(member, hash).map(|at| Spot { block: Id::new(0), at }),
             Body::Large(large) => large.find(member, hash),

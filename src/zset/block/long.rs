@@ -1,4 +1,4 @@
-//! A block's long members. They live outside it, so that no write copies or rehashes them.
+//! A block's long members. They live outside it, so that writes nearby never copy or rehash them.
 
 use std::ops::Range;
 

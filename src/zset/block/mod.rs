@@ -22,7 +22,7 @@ use super::entry::{Cut, Entry, partition_point};
 use super::hash::MemberHash;
 use super::memory::Defragmenter;
 use super::prefetch::prefetch;
-use crate::score::{ScoreRef, leading_word};
+use crate::score::ScoreRef;
 use long::LongMembers;
 
 const LONG: u8 = 0x7F;
@@ -170,9 +170,15 @@ impl Block {
     pub fn count_below(&self, cut: &Cut<'_>) -> usize {
         let ends = self.ends();
         partition_point(0..self.len(), |at| {
-            let word = leading_word(&self.bytes[start_in(ends, at)..]);
-            cut.is_above_word(word).unwrap_or_else(|| cut.is_above(self.entry(at)))
+            let word =
+                self.bytes[start_in(ends, at)..].first_chunk().copied().map(u64::from_be_bytes);
+            word.and_then(|word| cut.is_above_word(word)).unwrap_or_else(|| self.is_below(at, cut))
         })
+    }
+
+    #[inline(never)]
+    fn is_below(&self, at: usize, cut: &Cut<'_>) -> bool {
+        cut.is_above(self.entry(at))
     }
 
     /// How many entries, from the first, `below` holds for.

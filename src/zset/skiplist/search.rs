@@ -23,25 +23,42 @@ impl SkipList {
         self.block(self.first_block(level - 1, lane.children[at])).entry(0)
     }
 
-    /// The block with the last entry below `cut`, or else the first. It is on its way to the cache.
+    /// For each cut, the block with the last entry below it, or else the first block.
+    ///
+    /// The searches go down side by side, each step fetching what the next will read, so that
+    /// their cache misses overlap. The blocks are on their way to the cache when this returns.
     #[inline]
-    pub fn block_for(&self, cut: &Cut<'_>) -> Id {
-        let wanted = cut.prefix.value();
-        let id = self.descend(|level, lane| {
+    pub fn blocks_for<const N: usize>(&self, cuts: [&Cut<'_>; N]) -> [Id; N] {
+        let mut ids = [self.top; N];
+        for level in (1..self.height()).rev() {
+            let lanes = ids.map(|id| self.lane(level, id));
             if level == 1 {
                 // The lowest lanes are too many to stay in the nearest caches.
-                prefetch(std::slice::from_ref(lane));
+                lanes.iter().for_each(|&lane| prefetch(std::slice::from_ref(lane)));
             }
-            let prefixes = &lane.prefixes;
-            let mut below = prefixes.partition_point(|prefix| prefix.value() < wanted);
-            if prefixes.get(below) == Some(&cut.prefix) {
-                let tied = below..prefixes.partition_point(|prefix| prefix.value() <= wanted);
-                below = partition_point(tied, |at| cut.is_above(self.first_entry(level, lane, at)));
+            for ((id, lane), cut) in ids.iter_mut().zip(lanes).zip(cuts) {
+                *id = lane.children[self.link_for(level, lane, cut)];
             }
-            below.saturating_sub(1)
-        });
-        self.block(id).prefetch();
-        id
+        }
+        ids.map(|id| self.block(id)).iter().for_each(|block| block.prefetch());
+        ids
+    }
+
+    #[inline(always)]
+    fn link_for(&self, level: usize, lane: &Lane, cut: &Cut<'_>) -> usize {
+        let wanted = cut.prefix.value();
+        let mut below = lane.prefixes.partition_point(|prefix| prefix.value() < wanted);
+        if lane.prefixes.get(below) == Some(&cut.prefix) {
+            below = self.break_tie(level, lane, cut, below);
+        }
+        below.saturating_sub(1)
+    }
+
+    /// The first link not below `cut`, when those from `first` on have its very prefix.
+    #[inline(never)]
+    fn break_tie(&self, level: usize, lane: &Lane, cut: &Cut<'_>, first: usize) -> usize {
+        let end = lane.prefixes.partition_point(|prefix| prefix.value() <= cut.prefix.value());
+        partition_point(first..end, |at| cut.is_above(self.first_entry(level, lane, at)))
     }
 
     /// How many entries, from the first, `below` holds for.

@@ -15,7 +15,11 @@ use model::{Model, Row, Shape, row_of, score_of};
 const DIRECTIONS: [Direction; 2] = [Direction::Ascending, Direction::Descending];
 
 fn write(set: &mut ZSet, model: &mut Model, (score, member): Row) {
-    let written = set.member_mut(&member).set(score_of(&score).view());
+    let encoded = score_of(&score);
+    let written = match model.rows.len() % 2 {
+        0 => set.member_mut(&member).set(encoded.view()),
+        _ => set.put(Entry { score: encoded.view(), member: &member }, |_| true),
+    };
     assert_eq!(written, model.set(score, member));
 }
 
