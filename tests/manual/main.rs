@@ -1,0 +1,9 @@
+//! Holds the manual to its word: its examples, its links and its migration steps.
+
+#[path = "../support/mod.rs"]
+mod support;
+
+mod examples;
+mod links;
+mod migration;
+mod page;
