@@ -20,6 +20,10 @@ type Name = *mut raw::RedisModuleString;
 const AOF_BATCH_MEMBERS: usize = 64;
 const AOF_BATCH_BYTES: usize = 1 << 20;
 
+/// The server tries to save a string of up to this length as an integer. Redis 6.2 does so with
+/// `strtoll`, which ignores the length and reads on to a NUL.
+const INTEGER_TEXT_BYTES: usize = 11;
+
 static TYPE: AtomicPtr<raw::RedisModuleType> = AtomicPtr::new(null_mut());
 
 #[inline]
@@ -133,8 +137,16 @@ impl stored::Writer for Stream {
     }
 
     fn string(&mut self, value: &[u8]) {
-        // SAFETY: the stream is valid, and the bytes are read before this returns.
-        unsafe { api!(RedisModule_SaveStringBuffer)(self.0, value.as_ptr().cast(), value.len()) }
+        let mut terminated = [0; INTEGER_TEXT_BYTES + 1];
+        let start = if value.len() <= INTEGER_TEXT_BYTES {
+            terminated[..value.len()].copy_from_slice(value);
+            terminated.as_ptr()
+        } else {
+            value.as_ptr()
+        };
+        // SAFETY: the stream is valid, and the bytes are read before this returns. A NUL follows
+        // any that the server may read as a C string.
+        unsafe { api!(RedisModule_SaveStringBuffer)(self.0, start.cast(), value.len()) }
     }
 
     fn double(&mut self, value: f64) {
