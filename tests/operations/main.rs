@@ -1,0 +1,21 @@
+//! What an operator relies on, shown on real servers.
+
+#[path = "../support/mod.rs"]
+mod support;
+
+mod catalog;
+mod common;
+mod payload;
+mod traffic;
+
+mod acl;
+mod blocking;
+mod damage;
+mod durability;
+mod introspection;
+mod keyspace;
+mod limits;
+mod memory;
+mod scripting;
+mod signals;
+mod stored;
