@@ -7,11 +7,13 @@
 #![allow(dead_code, unused_imports)]
 
 mod client;
+mod cluster;
 mod server;
 
 use std::time::{Duration, Instant};
 
 pub use client::{Client, error_text, latin1, unlatin1};
+pub use cluster::{Cluster, Node};
 pub use server::{Launch, Server, free_port, module_path, server_binary};
 
 /// Long enough for a loaded machine under valgrind. Only a failing test ever waits this long.
