@@ -1,0 +1,156 @@
+//! Moving a slot between primaries, key by key or all at once.
+
+use serde_json::{Value, json};
+
+use crate::support::{Client, Cluster, Node, error_text, wait_until};
+use crate::topology::{Migration, blocked_on};
+use crate::traffic::{QUEUE, Traffic};
+
+/// A board of many blocks with an expiry, whose doubles would not survive careless printing.
+fn fill_archive(client: &mut Client) {
+    let adds =
+        (0..5000).map(|n| format!("EXZADD {{hot}}archive {}#-0#inf m{n}", f64::from(n) / 7.0));
+    client.run_all(adds);
+    client.expect("EXPIRE {hot}archive 100000", 1);
+}
+
+/// Moves the slot of `QUEUE` through every primary and home again, under traffic.
+fn tour(cluster: &Cluster, move_slot: impl Fn(&Traffic)) {
+    let mut first = cluster.owner(QUEUE).client();
+    fill_archive(&mut first);
+    let archive = first.run("DUMP {hot}archive");
+    let traffic = Traffic::start(cluster);
+    for _ in 0..3 {
+        let source = cluster.owner(QUEUE);
+        move_slot(&traffic);
+        traffic.await_writes();
+
+        let target = cluster.primary_after(source);
+        source.client().expect(&format!("EXZCARD {QUEUE}"), target.moved(QUEUE));
+        assert!(target.client().run("DUMP {hot}archive") == archive, "the archive changed");
+        assert!(target.client().integer("TTL {hot}archive") > 0);
+        wait_until("the source is empty", || source.client().run("DBSIZE") == 0);
+    }
+    traffic.stop_and_check(cluster);
+}
+
+#[test]
+fn no_acknowledged_write_is_lost_when_a_slot_moves_key_by_key() {
+    let cluster = Cluster::start();
+    tour(&cluster, |traffic| {
+        let migration = Migration::begin(&cluster, QUEUE);
+        traffic.await_writes();
+        while migration.move_a_key() {
+            traffic.await_writes();
+        }
+        migration.finish();
+    });
+}
+
+#[test]
+fn a_half_moved_slot_redirects_or_defers_but_never_answers_from_half_the_keys() {
+    let cluster = Cluster::start();
+    let mut source = cluster.owner("{t}").client();
+    source.run_all(["EXZADD {t}a 1#1 x", "EXZADD {t}b 2#2 x"]);
+    let migration = Migration::begin(&cluster, "{t}");
+    migration.move_key("{t}a");
+    let (mut target, ask) = (migration.target.client(), migration.target.ask("{t}"));
+
+    source.expect("EXZINCRBY {t}b 1#1 x", "3#3");
+    source.expect("EXZINCRBY {t}a 1#1 x", ask.clone());
+    target.expect("ASKING", "OK");
+    target.expect("EXZINCRBY {t}a 1#1 x", "2#2");
+
+    let union = "EXZUNION 2 {t}a {t}b WITHSCORES";
+    if source.version() >= (7, 0) {
+        source.expect_error(union, "TRYAGAIN");
+    } else {
+        source.expect(union, ask);
+    }
+    target.expect("ASKING", "OK");
+    target.expect_error(union, "TRYAGAIN");
+
+    // A destination that does not exist yet looks like a key that has not arrived.
+    let store = "EXZUNIONSTORE {t}new 2 {t}a {t}b";
+    migration.move_key("{t}b");
+    target.expect("ASKING", "OK");
+    target.expect_error(store, "TRYAGAIN");
+
+    migration.finish();
+    target.expect(union, json!(["x", "5#5"]));
+    target.expect(store, 1);
+}
+
+#[test]
+fn a_key_too_big_for_one_argument_stays_on_the_source_until_the_limit_is_raised() {
+    const MEMBERS: usize = 30_000;
+    let cluster = Cluster::start();
+    let mut source = cluster.owner("big").client();
+    source.run_all((0..MEMBERS).map(|n| format!("EXZADD big {n}#1#2 user:{n:07}")));
+    let payload = source.run("DUMP big").as_str().expect("a payload").chars().count();
+    assert_eq!(payload / MEMBERS, 41, "docs/cluster.md sizes shards by this");
+
+    let migration = Migration::begin(&cluster, "big");
+    let mut target = migration.target.client();
+    target.expect("CONFIG SET proto-max-bulk-len 1mb", "OK");
+    let reply = migration.try_move_key("big");
+    assert!(error_text(&reply).is_some(), "{reply}");
+    source.expect("EXZCARD big", MEMBERS);
+
+    target.expect("CONFIG SET proto-max-bulk-len 2mb", "OK");
+    // The source may first try the connection that the target has closed.
+    wait_until("the key moves", || migration.try_move_key("big") == "OK");
+    migration.finish();
+    target.expect("EXZCARD big", MEMBERS);
+}
+
+#[test]
+fn a_blocked_client_is_sent_after_its_slot() {
+    let cluster = Cluster::start();
+    for pop in ["EXBZPOPMIN {t}a {t}b 0", "EXBZPOPMAX {t}a 0", "EXBZMPOP 0 2 {t}a {t}b MIN"] {
+        let mut waiter = blocked_on(cluster.owner("{t}"), pop);
+        let migration = Migration::begin(&cluster, "{t}");
+        let mut target = migration.target.client();
+        // A new key is created on the target, out of the waiter's sight.
+        target.run_all(["ASKING", "EXZADD {t}a 1#1 job"]);
+        let moved = migration.target.moved("{t}");
+        migration.finish();
+
+        assert_eq!(waiter.receive(), moved, "{pop}");
+        assert_eq!(target.run(pop)[0], "{t}a");
+    }
+}
+
+fn start_atomic_migration(source: &Node, target: &Node) -> Value {
+    let slot = source.slot(QUEUE);
+    source
+        .client()
+        .run(&format!("CLUSTER MIGRATESLOTS SLOTSRANGE {slot} {slot} NODE {}", target.id))
+}
+
+#[test]
+fn valkey_moves_a_slot_atomically_and_redis_has_no_such_command() {
+    let cluster = Cluster::start();
+    let owner = cluster.owner(QUEUE);
+    let server = owner.client().info("server");
+    let major = server.get("valkey_version").and_then(|text| text.split('.').next()?.parse().ok());
+    if major < Some(9) {
+        let reply = start_atomic_migration(owner, cluster.primary_after(owner));
+        let text = error_text(&reply).unwrap_or_default().to_lowercase();
+        assert!(text.starts_with("err unknown subcommand"), "{reply}");
+        return;
+    }
+
+    let mut waiter = blocked_on(owner, "EXBZPOPMIN {hot}idle 0");
+    let moved = cluster.primary_after(owner).moved(QUEUE);
+    tour(&cluster, |_| {
+        let source = cluster.owner(QUEUE);
+        let target = cluster.primary_after(source);
+        assert_eq!(start_atomic_migration(source, target), "OK");
+        let moved = target.moved(QUEUE);
+        wait_until("the slot has moved", || source.client().call(["EXISTS", QUEUE]) == moved);
+        cluster.settle();
+    });
+    // By now the slot is home again, but the waiter was answered when it first left.
+    assert_eq!(waiter.receive(), moved);
+}
