@@ -66,6 +66,15 @@ fn a_native_zset_imports_to_the_bit_even_over_itself() {
     );
 }
 
+#[test]
+fn a_native_zero_has_no_sign_in_any_encoding() {
+    let server = Server::start();
+    let mut client = server.client();
+    client.run_all(["ZADD small -0 a", "CONFIG SET zset-max-ziplist-entries 0", "ZADD large -0 a"]);
+    client.expect("EXZUNION 1 small WITHSCORES", json!(["a", "0"]));
+    client.expect("EXZUNION 1 large WITHSCORES", json!(["a", "0"]));
+}
+
 /// The server counts its own lookups in a SET, so the work shows without a clock.
 #[test]
 fn an_intersection_looks_up_only_the_smaller_input() {

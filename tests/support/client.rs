@@ -49,10 +49,24 @@ fn pack(words: impl IntoIterator<Item = impl AsRef<[u8]>>) -> Vec<u8> {
     command.get_packed_command()
 }
 
+/// When one test's server exits, the signal can land on another test's thread. There it would
+/// fail a read that has a timeout, and redis-rs cannot resume such a read.
+#[allow(unsafe_code)]
+fn block_child_signals() {
+    // SAFETY: the set is initialised before it is used, and the old mask is not asked for.
+    unsafe {
+        let mut signals = std::mem::zeroed();
+        libc::sigemptyset(&mut signals);
+        libc::sigaddset(&mut signals, libc::SIGCHLD);
+        libc::pthread_sigmask(libc::SIG_BLOCK, &signals, std::ptr::null_mut());
+    }
+}
+
 pub struct Client(pub Connection);
 
 impl Client {
     pub fn connect(url: &str) -> RedisResult<Self> {
+        block_child_signals();
         let connection = redis::Client::open(url)?.get_connection()?;
         connection.set_read_timeout(Some(PATIENCE))?;
         Ok(Self(connection))

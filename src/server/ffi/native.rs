@@ -18,8 +18,10 @@ fn length(handle: &Handle<'_>) -> usize {
     unsafe { api!(RedisModule_ValueLength)(handle.key) }
 }
 
+/// Whether a native ZSET keeps the sign of `-0` depends on its encoding, which a replica need not
+/// share. Adding zero drops that sign everywhere alike.
 fn uniform(score: f64) -> Value<'static> {
-    Value::Uniform(Component::new(score).unwrap_or_default())
+    Value::Uniform(Component::new(score + 0.0).unwrap_or_default())
 }
 
 pub struct NativeZSet<'a>(Handle<'a>);
