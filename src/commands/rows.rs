@@ -1,5 +1,6 @@
 //! The reply that most commands share: members, with or without their scores, in one flat array.
 
+use crate::score::Text;
 use crate::server::Reply;
 use crate::zset::Entry;
 
@@ -17,10 +18,11 @@ pub fn reply_rows<'a>(
 ) {
     let width = if columns == Columns::WithScores { 2 } else { 1 };
     reply.array(entries.len() * width);
+    let mut text = Text::default();
     for entry in entries {
         reply.bytes(entry.member);
         if columns == Columns::WithScores {
-            reply.score(entry.score);
+            reply.score_with(&mut text, entry.score);
         }
     }
 }

@@ -104,10 +104,9 @@ fn encode_other(magnitude: f64) -> (u128, usize) {
     (u128::from(head) << (8 * tail) | u128::from(fraction), len + tail)
 }
 
-/// Returns the component that `bytes` starts with, and its length.
+/// Returns the component that `bytes` starts with, and its length. `word` is their leading word.
 #[inline(always)]
-pub fn decode(bytes: &[u8]) -> (Decoded, usize) {
-    let word = leading_word(bytes);
+pub fn decode(word: u64, bytes: &[u8]) -> (Decoded, usize) {
     let negative = word >> 63 == 0;
     let flip = if negative { u64::MAX } else { 0 };
     let word = word ^ flip;
@@ -122,6 +121,7 @@ pub fn decode(bytes: &[u8]) -> (Decoded, usize) {
     (Decoded { negative, magnitude }, len)
 }
 
+#[inline(never)]
 fn decode_other(bytes: &[u8], flip: u64, width: usize, whole: u64) -> (f64, usize) {
     if width == 8 {
         return (f64::from_bits(leading_word(&bytes[1..]) ^ flip), MAX_BYTES);

@@ -154,12 +154,14 @@ impl<'a> ScoreRef<'a> {
 
     #[inline]
     fn decoded(self) -> Decoder<'a> {
-        Decoder { unread: self, dimension: 0 }
+        Decoder { unread: self, word: leading_word(self.ordered), dimension: 0 }
     }
 }
 
 struct Decoder<'a> {
     unread: ScoreRef<'a>,
+    /// The leading word of what is unread.
+    word: u64,
     dimension: usize,
 }
 
@@ -172,8 +174,14 @@ impl Iterator for Decoder<'_> {
         if ordered.is_empty() {
             return None;
         }
-        let (mut value, len) = encoding::decode(ordered);
+        let (mut value, len) = encoding::decode(self.word, ordered);
+        let word_held_all = ordered.len() <= 8;
         *ordered = &ordered[len..];
+        self.word = if word_held_all {
+            self.word.wrapping_shl(8 * len as u32)
+        } else {
+            leading_word(ordered)
+        };
         if let [next, rest @ ..] = negative_zeros
             && usize::from(*next) == self.dimension
         {

@@ -19,7 +19,7 @@ pub enum Format {
 
 /// A score's text is at most so many times as long as its encoding: `-31#` comes from one byte.
 const TEXT_PER_BYTE: usize = 4;
-/// Digits are written eight bytes at a time, whatever their number.
+/// A small number is written as eight bytes, whatever its length.
 const OVERSHOOT: usize = 8;
 
 /// Room for the text of a score, on the stack unless the score is unusually wide.
@@ -37,7 +37,7 @@ impl Default for Text {
 
 impl Text {
     /// Replaces the contents with `score`, and returns them.
-    #[inline]
+    #[inline(always)]
     pub fn print(&mut self, score: ScoreRef<'_>, format: Format) -> &[u8] {
         let room = score.ordered.len() * TEXT_PER_BYTE + OVERSHOOT;
         let buffer = if room <= self.narrow.len() {
@@ -46,24 +46,55 @@ impl Text {
             self.wide.resize(room, 0);
             &mut self.wide
         };
-        let mut pen = Pen { buffer, len: 0 };
+        let mut len = 0;
         for component in score.decoded() {
             if component.negative {
-                pen.put(b"-");
+                buffer[len] = b'-';
+                len += 1;
             }
-            match component.magnitude {
-                Magnitude::Whole(whole) => pen.integer(whole),
-                Magnitude::Other(other) => {
-                    // A pen of its own lets this loop keep its pen in registers.
-                    let mut slow = Pen { buffer: pen.buffer, len: pen.len };
-                    slow.double(other, format);
-                    pen.len = slow.len;
+            len += match component.magnitude {
+                Magnitude::Whole(whole @ ..1_000_000) => {
+                    write_small(whole as u32, &mut buffer[len..])
                 }
-            }
-            pen.put(b"#");
+                magnitude => write_any(magnitude, format, &mut buffer[len..]),
+            };
         }
-        &pen.buffer[..pen.len.saturating_sub(1)]
+        &buffer[..len.saturating_sub(1)]
     }
+}
+
+/// The three digits of each number below 1,000, a digit to a byte and the first lowest.
+static TRIPLES: [u32; 1000] = {
+    let mut triples = [0; 1000];
+    let mut number = 0;
+    while number < 1000 {
+        triples[number as usize] = (number / 100) | (number / 10 % 10) << 8 | (number % 10) << 16;
+        number += 1;
+    }
+    triples
+};
+
+/// Writes a number below a million and a `#` with one store and no branch. Returns their length.
+#[inline(always)]
+fn write_small(value: u32, out: &mut [u8]) -> usize {
+    let triple = |number: u32| u64::from(TRIPLES[number as usize]);
+    let digits = triple(value / 1000) | triple(value % 1000) << 24;
+    let padding = (digits | 1 << 40).trailing_zeros() & !7;
+    let text = (digits | u64::from_le_bytes(*b"000000#\0")) >> padding;
+    out[..OVERSHOOT].copy_from_slice(&text.to_le_bytes());
+    7 - padding as usize / 8
+}
+
+/// Writes a magnitude and a `#`. Returns their length.
+#[inline(never)]
+fn write_any(magnitude: Magnitude, format: Format, buffer: &mut [u8]) -> usize {
+    let mut pen = Pen { buffer, len: 0 };
+    match magnitude {
+        Magnitude::Whole(whole) => pen.integer(whole),
+        Magnitude::Other(other) => pen.double(other, format),
+    }
+    pen.put(b"#");
+    pen.len
 }
 
 struct Pen<'a> {
@@ -78,19 +109,10 @@ impl Pen<'_> {
         self.len += bytes.len();
     }
 
-    #[inline(always)]
     fn integer(&mut self, value: u64) {
-        let (digits, width) = match value {
-            0..10_000 => (split_digits(value), 4),
-            10_000..100_000_000 => (split_digits((value / 10_000) | (value % 10_000) << 32), 8),
-            _ => return self.put(itoa::Buffer::new().format(value).as_bytes()),
-        };
-        let zeros = (digits | 1 << (8 * (width - 1))).trailing_zeros() as usize / 8;
-        self.put(&(digits >> (8 * zeros) | 0x3030_3030_3030_3030).to_le_bytes());
-        self.len -= OVERSHOOT - (width - zeros);
+        self.put(itoa::Buffer::new().format(value).as_bytes());
     }
 
-    #[inline(never)]
     fn double(&mut self, value: f64, format: Format) {
         let whole_below = match format {
             Format::Tair => 1e17,
@@ -144,16 +166,6 @@ impl Pen<'_> {
     fn zeros(&mut self, count: i32) {
         (0..count).for_each(|_| self.put(b"0"));
     }
-}
-
-/// Turns each half of a word, a number below 10,000, into four bytes that each hold a digit, the
-/// first digit lowest. The multipliers divide every lane at once, by 100 and then by 10.
-#[inline(always)]
-fn split_digits(fours: u64) -> u64 {
-    let hundreds = ((fours * 10_486) >> 20) & 0x0000_007F_0000_007F;
-    let twos = hundreds | (fours - hundreds * 100) << 16;
-    let tens = ((twos * 103) >> 10) & 0x000F_000F_000F_000F;
-    tens | (twos - tens * 10) << 8
 }
 
 /// A positive number's significant digits, and the power of ten of the first.

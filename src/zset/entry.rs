@@ -27,9 +27,11 @@ pub enum Direction {
 /// The first 16 bytes of an encoded score followed by its member, padded with zeros.
 ///
 /// Entries with different prefixes order as their prefixes do; equal prefixes decide nothing.
-/// It is two words, since a `u128` would ask more alignment than the server's allocator gives.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub struct Prefix([u64; 2]);
+pub struct Prefix {
+    pub high: u64,
+    pub low: u64,
+}
 
 impl Prefix {
     #[inline]
@@ -40,12 +42,12 @@ impl Prefix {
         };
         let rest = leading(rest).checked_shr(8 * score.len() as u32);
         let value = leading(score) | rest.unwrap_or(0);
-        Self([value as u64, (value >> 64) as u64])
+        Self { high: (value >> 64) as u64, low: value as u64 }
     }
 
     #[inline]
     pub fn value(self) -> u128 {
-        u128::from(self.0[1]) << 64 | u128::from(self.0[0])
+        u128::from(self.high) << 64 | u128::from(self.low)
     }
 }
 
@@ -113,7 +115,7 @@ impl<'a> Cut<'a> {
     /// They may run past that score's end: scores that differ do so before either ends.
     #[inline]
     pub(super) fn is_above_word(&self, word: u64) -> Option<bool> {
-        let (theirs, ours) = (word & self.mask, self.prefix.0[1] & self.mask);
+        let (theirs, ours) = (word & self.mask, self.prefix.high & self.mask);
         (theirs != ours).then_some(theirs < ours)
     }
 }

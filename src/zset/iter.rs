@@ -65,6 +65,7 @@ impl ZSet {
 
 impl<'a> Entries<'a> {
     /// Notes the block after `id`, and starts fetching it if it will be needed.
+    #[inline(never)]
     fn look_past(&mut self, list: &'a SkipList, id: Id) {
         let following = match self.direction {
             _ if self.remaining <= self.unread.len() => None,
@@ -78,7 +79,7 @@ impl<'a> Entries<'a> {
 impl<'a> Iterator for Entries<'a> {
     type Item = Entry<'a>;
 
-    #[inline]
+    #[inline(always)]
     fn next(&mut self) -> Option<Entry<'a>> {
         if self.remaining == 0 {
             return None;

@@ -64,9 +64,14 @@ impl Reply<'_> {
         unsafe { api!(RedisModule_ReplyWithError)(self.context, text.as_ptr()) };
     }
 
-    #[inline]
     pub fn score(&mut self, score: ScoreRef<'_>) {
-        self.bytes(Text::default().print(score, settings::score_format()));
+        self.score_with(&mut Text::default(), score);
+    }
+
+    /// For a loop, which can keep one `text` for all of its scores.
+    #[inline(always)]
+    pub fn score_with(&mut self, text: &mut Text, score: ScoreRef<'_>) {
+        self.bytes(text.print(score, settings::score_format()));
     }
 
     #[inline]

@@ -19,7 +19,7 @@ impl SkipList {
                 assert!(lane.len() > 0);
                 for (at, &child) in lane.children.iter().enumerate() {
                     let link = self.link_to(level - 1, child);
-                    assert_eq!((lane.prefixes[at], lane.spans[at]), (link.prefix, link.span));
+                    assert_eq!((lane.prefix(at), lane.spans[at]), (link.prefix, link.span));
                     assert_eq!(
                         self.place(level - 1, child).up,
                         Some(Up { lane: id, at: at as u32 })

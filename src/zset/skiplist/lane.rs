@@ -2,12 +2,14 @@
 
 use std::iter::Sum;
 use std::ops::{Add, Neg, Range};
+use std::slice::from_ref;
 
 use arrayvec::ArrayVec;
 
 use super::Id;
 use crate::zset::block::Block;
 use crate::zset::entry::Prefix;
+use crate::zset::prefetch::prefetch;
 
 /// A lane splits on reaching this many links. 62 fill a 1,792-byte allocation; unit tests use
 /// fewer, to reach every height with few members.
@@ -78,10 +80,11 @@ pub struct Link {
     pub child: Id,
 }
 
-/// Links by column, so that a search reads only prefixes and a rank only spans.
+/// Links by column. A rank reads only spans, and a search seldom reads the prefixes' low words.
 #[derive(Default)]
 pub struct Lane {
-    pub prefixes: ArrayVec<Prefix, FANOUT>,
+    highs: ArrayVec<u64, FANOUT>,
+    lows: ArrayVec<u64, FANOUT>,
     pub spans: ArrayVec<Span, FANOUT>,
     pub children: ArrayVec<Id, FANOUT>,
 }
@@ -92,6 +95,33 @@ impl Lane {
         self.children.len()
     }
 
+    pub fn prefix(&self, at: usize) -> Prefix {
+        Prefix { high: self.highs[at], low: self.lows[at] }
+    }
+
+    pub fn set_prefix(&mut self, at: usize, prefix: Prefix) {
+        (self.highs[at], self.lows[at]) = (prefix.high, prefix.low);
+    }
+
+    /// The links that have this prefix, or the empty range where they would be.
+    #[inline(always)]
+    pub fn links_with(&self, prefix: Prefix) -> Range<usize> {
+        let high = equal_range(&self.highs, prefix.high);
+        if high.is_empty() {
+            return high;
+        }
+        let low = equal_range(&self.lows[high.clone()], prefix.low);
+        high.start + low.start..high.start + low.end
+    }
+
+    /// Starts fetching what a search reads. It goes by addresses alone, to wait for no length.
+    #[inline]
+    pub fn prefetch(&self) {
+        prefetch(from_ref(&self.highs));
+        prefetch(from_ref(&self.children));
+        prefetch(from_ref(&self.spans));
+    }
+
     /// The sum of the spans to the left of link `at`.
     #[inline]
     pub fn span_before(&self, at: usize) -> Span {
@@ -99,14 +129,23 @@ impl Lane {
     }
 
     pub fn insert(&mut self, at: usize, link: Link) {
-        self.prefixes.insert(at, link.prefix);
+        self.highs.insert(at, link.prefix.high);
+        self.lows.insert(at, link.prefix.low);
         self.spans.insert(at, link.span);
         self.children.insert(at, link.child);
     }
 
-    pub fn take(&mut self, range: Range<usize>) -> ArrayVec<Link, FANOUT> {
-        let columns = self.prefixes.drain(range.clone()).zip(self.spans.drain(range.clone()));
-        let links = columns.zip(self.children.drain(range));
-        links.map(|((prefix, span), child)| Link { prefix, span, child }).collect()
+    pub fn remove(&mut self, at: usize) -> Link {
+        let prefix = Prefix { high: self.highs.remove(at), low: self.lows.remove(at) };
+        Link { prefix, span: self.spans.remove(at), child: self.children.remove(at) }
     }
+}
+
+#[inline(always)]
+fn equal_range(sorted: &[u64], wanted: u64) -> Range<usize> {
+    let start = sorted.partition_point(|&word| word < wanted);
+    if sorted.get(start) != Some(&wanted) {
+        return start..start;
+    }
+    start..sorted.partition_point(|&word| word <= wanted)
 }

@@ -28,7 +28,7 @@ impl SkipList {
         let prefix = self.prefix(level, id);
         while let Some(up) = self.place(level, id).up {
             (level, id) = (level + 1, up.lane);
-            self.lane_mut(level, id).prefixes[up.at as usize] = prefix;
+            self.lane_mut(level, id).set_prefix(up.at as usize, prefix);
             if up.at > 0 {
                 break;
             }
@@ -87,7 +87,7 @@ impl SkipList {
         }
         let Some(up) = place.up else { return };
         let (level, id, at) = (level + 1, up.lane, up.at as usize);
-        self.lane_mut(level, id).take(at..at + 1);
+        self.lane_mut(level, id).remove(at);
         self.adopt(level, id, at);
         match self.lane(level, id).len() {
             0 => self.unlink(level, id),
@@ -141,9 +141,9 @@ impl SkipList {
 
     /// Moves the links of `from`, starting with `first`, to position `at` of `to`.
     fn move_links(&mut self, level: usize, from: Id, first: usize, to: Id, at: usize) {
-        let lane = self.lane_mut(level, from);
-        for (offset, link) in lane.take(first..lane.len()).into_iter().enumerate() {
-            self.lane_mut(level, to).insert(at + offset, link);
+        for last in (first..self.lane(level, from).len()).rev() {
+            let link = self.lane_mut(level, from).remove(last);
+            self.lane_mut(level, to).insert(at, link);
         }
         self.adopt(level, to, at);
     }
@@ -168,7 +168,7 @@ impl SkipList {
     fn prefix(&self, level: usize, id: Id) -> Prefix {
         match level {
             0 => self.block(id).entry(0).prefix(),
-            _ => self.lane(level, id).prefixes[0],
+            _ => self.lane(level, id).prefix(0),
         }
     }
 

@@ -1,8 +1,9 @@
 //! Finding a place in the skiplist: by key, by rank or by a predicate, and back from it to a rank.
 
+use std::ops::Range;
+
 use super::{Id, Lane, SkipList, Span, Spot};
 use crate::zset::entry::{Cut, Entry, partition_point};
-use crate::zset::prefetch::prefetch;
 
 impl SkipList {
     /// Walks from the top to a block. `choose` gets each lane with its level, and picks a link.
@@ -34,7 +35,7 @@ impl SkipList {
             let lanes = ids.map(|id| self.lane(level, id));
             if level == 1 {
                 // The lowest lanes are too many to stay in the nearest caches.
-                lanes.iter().for_each(|&lane| prefetch(std::slice::from_ref(lane)));
+                lanes.iter().for_each(|lane| lane.prefetch());
             }
             for ((id, lane), cut) in ids.iter_mut().zip(lanes).zip(cuts) {
                 *id = lane.children[self.link_for(level, lane, cut)];
@@ -46,19 +47,16 @@ impl SkipList {
 
     #[inline(always)]
     fn link_for(&self, level: usize, lane: &Lane, cut: &Cut<'_>) -> usize {
-        let wanted = cut.prefix.value();
-        let mut below = lane.prefixes.partition_point(|prefix| prefix.value() < wanted);
-        if lane.prefixes.get(below) == Some(&cut.prefix) {
-            below = self.break_tie(level, lane, cut, below);
-        }
+        let tied = lane.links_with(cut.prefix);
+        let below =
+            if tied.is_empty() { tied.start } else { self.break_tie(level, lane, cut, tied) };
         below.saturating_sub(1)
     }
 
-    /// The first link not below `cut`, when those from `first` on have its very prefix.
+    /// The first of the `tied` links that is not below `cut`, going by whole entries.
     #[inline(never)]
-    fn break_tie(&self, level: usize, lane: &Lane, cut: &Cut<'_>, first: usize) -> usize {
-        let end = lane.prefixes.partition_point(|prefix| prefix.value() <= cut.prefix.value());
-        partition_point(first..end, |at| cut.is_above(self.first_entry(level, lane, at)))
+    fn break_tie(&self, level: usize, lane: &Lane, cut: &Cut<'_>, tied: Range<usize>) -> usize {
+        partition_point(tied, |at| cut.is_above(self.first_entry(level, lane, at)))
     }
 
     /// How many entries, from the first, `below` holds for.
