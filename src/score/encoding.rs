@@ -121,6 +121,26 @@ pub fn decode(word: u64, bytes: &[u8]) -> (Decoded, usize) {
     (Decoded { negative, magnitude }, len)
 }
 
+/// Visits the integers from 0 to below `limit` that `bytes` starts with, as far as its first word
+/// goes, and returns the bytes after them. This is [`decode`] cut down to the usual case.
+#[inline(always)]
+pub fn leading_integers(bytes: &[u8], limit: u32, mut visit: impl FnMut(u32)) -> &[u8] {
+    let (mut word, mut used) = (leading_word(bytes), 0);
+    while word >> 63 == 1 {
+        let width = (word & !1).leading_ones() as usize;
+        let code =
+            word.wrapping_shl(width as u32).wrapping_shr(64u32.wrapping_sub(7 * width as u32));
+        // Rotating turns the mark of a fraction into a number that is past any limit.
+        let whole = code.rotate_right(1);
+        if width > 4 || used + width > 8 || whole >= limit.into() {
+            break;
+        }
+        visit(whole as u32);
+        (word, used) = (word << (8 * width), used + width);
+    }
+    &bytes[used..]
+}
+
 #[inline(never)]
 fn decode_other(bytes: &[u8], flip: u64, width: usize, whole: u64) -> (f64, usize) {
     if width == 8 {

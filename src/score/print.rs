@@ -5,7 +5,7 @@ use std::io::Write;
 use arrayvec::ArrayVec;
 
 use super::ScoreRef;
-use super::encoding::Magnitude;
+use super::encoding::{Magnitude, leading_integers};
 use super::parse::shift_rounded;
 
 /// How a component is written. Both forms read back to the same double.
@@ -46,22 +46,41 @@ impl Text {
             self.wide.resize(room, 0);
             &mut self.wide
         };
-        let mut len = 0;
-        for component in score.decoded() {
-            if component.negative {
-                buffer[len] = b'-';
-                len += 1;
-            }
-            len += match component.magnitude {
-                Magnitude::Whole(whole @ ..1_000_000) => {
-                    write_small(whole as u32, &mut buffer[len..])
-                }
-                magnitude => write_any(magnitude, format, &mut buffer[len..]),
-            };
+        let (mut len, mut rest) = (0, score);
+        if score.negative_zeros.is_empty() {
+            rest.ordered = leading_integers(score.ordered, SMALL, |whole| {
+                len += write_small(whole, &mut buffer[len..])
+            });
+        }
+        if !rest.ordered.is_empty() {
+            len += write_components(rest, format, &mut buffer[len..]);
         }
         &buffer[..len.saturating_sub(1)]
     }
 }
+
+/// Writes each component and a `#`. Returns their length.
+#[inline(never)]
+fn write_components(score: ScoreRef<'_>, format: Format, buffer: &mut [u8]) -> usize {
+    let mut pen = Pen { buffer, len: 0 };
+    for component in score.decoded() {
+        if component.negative {
+            pen.put(b"-");
+        }
+        match component.magnitude {
+            Magnitude::Whole(whole) if whole < SMALL.into() => {
+                pen.len += write_small(whole as u32, &mut pen.buffer[pen.len..]);
+                continue;
+            }
+            Magnitude::Whole(whole) => pen.integer(whole),
+            Magnitude::Other(other) => pen.double(other, format),
+        }
+        pen.put(b"#");
+    }
+    pen.len
+}
+
+const SMALL: u32 = 1_000_000;
 
 /// The three digits of each number below 1,000, a digit to a byte and the first lowest.
 static TRIPLES: [u32; 1000] = {
@@ -74,7 +93,7 @@ static TRIPLES: [u32; 1000] = {
     triples
 };
 
-/// Writes a number below a million and a `#` with one store and no branch. Returns their length.
+/// Writes a number below [`SMALL`] and a `#` with one store and no branch. Returns their length.
 #[inline(always)]
 fn write_small(value: u32, out: &mut [u8]) -> usize {
     let triple = |number: u32| u64::from(TRIPLES[number as usize]);
@@ -83,18 +102,6 @@ fn write_small(value: u32, out: &mut [u8]) -> usize {
     let text = (digits | u64::from_le_bytes(*b"000000#\0")) >> padding;
     out[..OVERSHOOT].copy_from_slice(&text.to_le_bytes());
     7 - padding as usize / 8
-}
-
-/// Writes a magnitude and a `#`. Returns their length.
-#[inline(never)]
-fn write_any(magnitude: Magnitude, format: Format, buffer: &mut [u8]) -> usize {
-    let mut pen = Pen { buffer, len: 0 };
-    match magnitude {
-        Magnitude::Whole(whole) => pen.integer(whole),
-        Magnitude::Other(other) => pen.double(other, format),
-    }
-    pen.put(b"#");
-    pen.len
 }
 
 struct Pen<'a> {

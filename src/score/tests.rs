@@ -73,6 +73,21 @@ fn prints_as_libc_and_reads_back() {
 }
 
 #[test]
+fn prints_every_dimension_wherever_it_starts() {
+    let mut rng = StdRng::seed_from_u64(4);
+    for _ in 0..100_000 {
+        let component = |_| match rng.random_range(0..6) {
+            0 => any_double(&mut rng),
+            _ => f64::from(rng.random::<u32>() >> rng.random_range(10..32)),
+        };
+        let values: [f64; 9] = std::array::from_fn(component);
+        let values = &values[..rng.random_range(1..10)];
+        let expected: Vec<_> = values.iter().copied().map(libc_print).collect();
+        assert_eq!(print(&score_of(values), Format::Tair), expected.join("#"));
+    }
+}
+
+#[test]
 fn parses_as_libc() {
     let pieces = [
         "0",

@@ -58,12 +58,15 @@ impl<'a> Operation<'a> {
         }
     }
 
+    /// The largest input comes last, so it is only looked up in the others' table, never added.
     pub fn union(mut self) -> Result<ZSet, TooManyMembers> {
         self.sort_inputs();
-        let largest = self.inputs.last().map_or(0, |input| input.source.size());
-        let mut rows = KeyedRows::new(self.dimensions, largest);
+        let (largest, others) =
+            (&self.inputs[self.inputs.len() - 1], &self.inputs[..self.inputs.len() - 1]);
+        let mut rows =
+            KeyedRows::new(self.dimensions, others.last().map_or(0, |input| input.source.size()));
         let mut scratch = vec![Component::default(); self.dimensions];
-        for input in &self.inputs {
+        for input in others {
             input.source.for_each(&mut |member, value| {
                 match rows.row(member) {
                     Row::New(score) => self.weigh(input, value, score),
@@ -75,10 +78,20 @@ impl<'a> Operation<'a> {
                 return Err(TooManyMembers);
             }
         }
-        let (rows, mut output) = (rows.into_rows(), Output::default());
+        let mut output = Output::with_capacity(rows.len() + largest.source.size());
+        largest.source.for_each(&mut |member, value| {
+            if let Some(score) = rows.score_mut(member) {
+                self.combine(largest, value, score, &mut scratch);
+            } else {
+                self.weigh(largest, value, &mut scratch);
+                output.push(member, &scratch);
+            }
+            ControlFlow::Continue(())
+        });
+        let rows = rows.into_rows();
         (0..rows.len()).for_each(|row| output.push(rows.member(row), rows.score(row)));
         drop(rows);
-        Ok(output.finish(self.dimensions))
+        output.finish(self.dimensions)
     }
 
     pub fn intersection(mut self) -> Result<ZSet, TooManyMembers> {
@@ -110,16 +123,12 @@ impl<'a> Operation<'a> {
 
     /// Builds a set from an operation that emits some of the first input's members.
     fn collect(&self, operation: impl FnOnce(&Self, Emit<'_>)) -> Result<ZSet, TooManyMembers> {
-        let (mut output, mut len) = (Output::default(), 0);
+        let mut output = Output::with_capacity(0);
         operation(self, &mut |member, score| {
             output.push(member, score);
-            len += 1;
-            stop_if(len > MAX_MEMBERS)
+            ControlFlow::Continue(())
         });
-        if len > MAX_MEMBERS {
-            return Err(TooManyMembers);
-        }
-        Ok(output.finish(self.dimensions))
+        output.finish(self.dimensions)
     }
 
     fn intersect(&self, batch: usize, emit: Emit<'_>) {
@@ -151,9 +160,7 @@ impl<'a> Operation<'a> {
             });
         }
         self.filter_first(BATCH, emit, |rows, kept| {
-            if gathered.len() > 0 {
-                kept.retain(|&row| !gathered.contains(rows.member(row)));
-            }
+            kept.retain(|&row| gathered.score_mut(rows.member(row)).is_none());
             for source in &asked {
                 let (members, _) = rows.split(kept);
                 retain_by_lookup(*source, &members, kept, |_, value| value.is_none());

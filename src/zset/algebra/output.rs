@@ -3,7 +3,7 @@
 use crate::score::{Component, Score, ScoreRef};
 use crate::zset::entry::Prefix;
 use crate::zset::prefetch::prefetch;
-use crate::zset::{Builder, Direction, Entry, ZSet};
+use crate::zset::{Builder, Direction, Entry, MAX_MEMBERS, TooManyMembers, ZSet};
 
 /// How many entries ahead of the builder their bytes are fetched.
 const LOOK_AHEAD: usize = 16;
@@ -39,7 +39,6 @@ impl Lengths {
     }
 }
 
-#[derive(Default)]
 pub struct Output {
     bytes: Vec<u8>,
     records: Vec<Record>,
@@ -47,6 +46,10 @@ pub struct Output {
 }
 
 impl Output {
+    pub fn with_capacity(entries: usize) -> Self {
+        Self { bytes: Vec::new(), records: Vec::with_capacity(entries), scratch: Score::default() }
+    }
+
     /// Adds a member that has not been added before.
     pub fn push(&mut self, member: &[u8], score: &[Component]) {
         self.scratch.clear();
@@ -62,7 +65,10 @@ impl Output {
         }
     }
 
-    pub fn finish(mut self, dimensions: usize) -> ZSet {
+    pub fn finish(mut self, dimensions: usize) -> Result<ZSet, TooManyMembers> {
+        if self.records.len() > MAX_MEMBERS {
+            return Err(TooManyMembers);
+        }
         let entry = |record: &Record| record.lengths.entry(&self.bytes[record.start..]);
         self.records.sort_unstable_by_key(|record| record.prefix.value());
         for tied in self.records.chunk_by_mut(|a, b| a.prefix == b.prefix) {
@@ -75,6 +81,6 @@ impl Output {
             }
             builder.push(entry(record));
         }
-        builder.finish()
+        Ok(builder.finish())
     }
 }

@@ -70,16 +70,23 @@ pub enum Row<'a> {
 
 impl KeyedRows {
     pub fn new(dimensions: usize, expected: usize) -> Self {
-        Self { rows: Rows::new(dimensions), table: HashTable::with_capacity(expected) }
+        let mut rows = Rows::new(dimensions);
+        rows.offsets.reserve(expected);
+        rows.scores.reserve(expected * dimensions);
+        Self { rows, table: HashTable::with_capacity(expected) }
     }
 
     pub fn len(&self) -> usize {
         self.rows.len()
     }
 
-    pub fn contains(&self, member: &[u8]) -> bool {
+    pub fn score_mut(&mut self, member: &[u8]) -> Option<&mut [Component]> {
+        if self.table.is_empty() {
+            return None;
+        }
         let hash = MemberHash::of(member);
-        self.table.find(widen(hash), is_row_of(&self.rows, member, hash)).is_some()
+        let &(_, row) = self.table.find(widen(hash), is_row_of(&self.rows, member, hash))?;
+        Some(self.rows.score_mut(row as usize))
     }
 
     /// The member's row, added if need be. The caller stops once there are over `MAX_MEMBERS`.
