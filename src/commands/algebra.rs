@@ -81,7 +81,7 @@ impl<'a> Request<'a> {
     }
 
     /// Opens the inputs for the length of `work`.
-    fn run<T>(&self, call: &Call<'_>, work: impl FnOnce(Operation<'_>) -> T) -> Result<T> {
+    fn run<T>(&self, call: &mut Call<'_>, work: impl FnOnce(Operation<'_>) -> T) -> Result<T> {
         let operands = call.keys.operands(self.keys)?;
         let inputs = operands
             .iter()
@@ -90,7 +90,7 @@ impl<'a> Request<'a> {
         Ok(work(Operation::new(inputs.collect(), self.aggregate)?))
     }
 
-    fn evaluate(&self, call: &Call<'_>, operator: Operator) -> Result<ZSet> {
+    fn evaluate(&self, call: &mut Call<'_>, operator: Operator) -> Result<ZSet> {
         let result = self.run(call, |operation| match operator {
             Operator::Union => operation.union(),
             Operator::Intersection => operation.intersection(),

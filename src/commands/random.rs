@@ -1,6 +1,7 @@
 //! `EXZRANDMEMBER`.
 
 use super::rows::{Columns, reply_rows};
+use crate::score::TEXT_PER_BYTE;
 use crate::server::{Call, Error, Result};
 use crate::zset::ZSet;
 
@@ -47,8 +48,6 @@ pub fn members(call: &mut Call<'_>) -> Result {
 fn expected_bytes(set: &ZSet, rows: usize, columns: Columns) -> u128 {
     /// `$n\r\n` and `\r\n`.
     const FRAMING: usize = 6;
-    /// A score's text is up to about three times as long as its encoding.
-    const TEXT_PER_BYTE: usize = 3;
     let payload = set.payload();
     let mut whole_set = payload.members + FRAMING * set.len();
     if columns == Columns::WithScores {

@@ -19,7 +19,7 @@ use encoding::Decoded;
 pub use encoding::leading_word;
 pub use increment::{Increment, NotANumber};
 pub use parse::{NumberError, parse_number};
-pub use print::{Format, Text};
+pub use print::{Format, TEXT_PER_BYTE, Text};
 
 pub const MAX_DIMENSIONS: usize = 256;
 

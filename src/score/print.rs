@@ -18,7 +18,7 @@ pub enum Format {
 }
 
 /// A score's text is at most so many times as long as its encoding: `-31#` comes from one byte.
-const TEXT_PER_BYTE: usize = 4;
+pub const TEXT_PER_BYTE: usize = 4;
 /// A small number is written as eight bytes, whatever its length.
 const OVERSHOOT: usize = 8;
 

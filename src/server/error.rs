@@ -4,7 +4,7 @@
 use std::fmt;
 
 use crate::score::{NotANumber, ScoreError};
-use crate::zset::algebra::MixedDimensions;
+use crate::zset::algebra::{MixedDimensions, Refusal};
 use crate::zset::{PatternError, TooManyMembers};
 
 pub type Result<T = ()> = std::result::Result<T, Error>;
@@ -67,6 +67,8 @@ pub enum Error {
     Pattern(#[from] PatternError),
     #[error("ERR {0}")]
     Full(#[from] TooManyMembers),
+    #[error("ERR {0}")]
+    Refused(#[from] Refusal),
     #[error("ERR internal error in exzset; the server's log has the details")]
     Internal,
 }

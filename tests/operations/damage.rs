@@ -9,7 +9,7 @@ use serde_json::json;
 
 use crate::common::Wire;
 use crate::payload::{Stored, dump, restore};
-use crate::support::{Launch, Server, error_text};
+use crate::support::{Launch, Server, error_text, latin1, unlatin1};
 
 const REFUSAL: &str = "refusing a stored tairzset_ value: ";
 
@@ -145,5 +145,27 @@ fn text_quoted_in_an_error_stays_on_one_short_line() {
         assert!(error.starts_with("-ERR ") && error.len() < 250, "{line} gave {error:.300}");
         assert!(error.contains(r"'a\r\n+OK\r\n\x00%s%n\xc3\xbfzz"), "{line} gave {error}");
         assert_eq!(wire.line(), "+PONG\r\n", "{line}");
+    }
+}
+
+/// Stored, such a result would make a dump that the loader refuses.
+#[test]
+fn a_native_input_that_holds_a_member_twice_is_an_error() {
+    let server = Launch::new().options("--rdbcompression no").start();
+    let mut client = server.client();
+    for scores_tied_or_not in ["ZADD twice 1 aaa 1 bbb", "ZADD twice 1 aaa 2 bbb"] {
+        client.run_all(["DEL twice", scores_tied_or_not]);
+        let body = latin1(&dump(&mut client, "twice")).replace("bbb", "aaa");
+        let restored = restore(&mut client, "twice", &unlatin1(&body));
+        if client.info("server").contains_key("valkey_version") {
+            // Valkey looks for the damage itself.
+            assert_eq!(error_text(&restored), Some("ERR Bad data format"));
+            continue;
+        }
+        assert_eq!(restored, "OK");
+        for line in ["EXZUNION 1 twice", "EXZUNIONSTORE out 1 twice", "EXZDIFFSTORE out 1 twice"] {
+            client.expect_error(line, "ERR an input is damaged: it holds a member twice");
+        }
+        client.expect("EXISTS out", 0);
     }
 }

@@ -5,7 +5,7 @@ use std::process::Command;
 
 use serde_json::json;
 
-use crate::common::items;
+use crate::common::{batched, items};
 use crate::payload::{Stored, restore};
 use crate::support::{Launch, Server, error_text};
 
@@ -14,7 +14,11 @@ const CPU_SECONDS: u64 = 20;
 
 /// `maxmemory` does not stop a command that has begun, so on Linux the kernel sets the cap.
 fn capped() -> Server {
-    let server = Launch::new().options("--maxmemory 64mb --proto-max-bulk-len 1mb").start();
+    cap(Launch::new())
+}
+
+fn cap(launch: Launch) -> Server {
+    let server = launch.options("--maxmemory 64mb --proto-max-bulk-len 1mb").start();
     if cfg!(target_os = "linux") {
         let status = fs::read_to_string(format!("/proc/{}/status", server.pid())).unwrap();
         let line = status.lines().find(|line| line.starts_with("VmData:")).unwrap();
@@ -71,11 +75,13 @@ fn a_negative_count_is_bounded_in_rows_and_in_bytes() {
     client.expect("EXZADD short 1 a", 1);
     client.expect(&format!("EXZADD long 1 {}", "m".repeat(1 << 20)), 1);
     client.expect(&format!("EXZADD wide {} a", score(256)), 1);
+    client.expect(&format!("EXZADD wordy {} a", ["-31"; 256].join("#")), 1);
     for (arguments, limit) in [
         ("short -10000001", "at most 10,000,000 rows"),
         ("long -513", "a reply of at most 512 MiB"),
         ("long -10000000", "a reply of at most 512 MiB"),
         ("wide -110000 WITHSCORES", "a reply of at most 512 MiB"),
+        ("wordy -525000 WITHSCORES", "a reply of at most 512 MiB"),
     ] {
         client.expect_error(&format!("EXZRANDMEMBER {arguments}"), &format!("{PREFIX} {limit}"));
     }
@@ -95,6 +101,31 @@ fn a_pattern_is_bounded_in_stars_and_in_bytes() {
     client.expect(&scan("?".repeat(65_536)), json!(["0", [member]]));
     client.expect_error(&scan("a*".repeat(1001)), "ERR a pattern has at most 1000 '*'");
     client.expect_error(&scan("?".repeat(65_537)), "ERR a pattern is at most 65536 bytes");
+}
+
+#[test]
+fn a_large_set_is_not_given_a_wide_score_for_each_member() {
+    const LIMIT: &str = "ERR past 16 dimensions, SET members times dimensions is at most 32000000";
+    let server = capped();
+    let mut client = server.client();
+    client.run_all(batched("SADD s", (0..125_001).map(|number| format!("m{number}"))));
+    client.expect(&format!("EXZADD wide {} m7", score(256)), 1);
+    for line in ["EXZUNION 2 wide s", "EXZUNIONSTORE out 2 s wide", "EXZDIFFSTORE out 2 s wide"] {
+        client.expect_error(line, LIMIT);
+    }
+    client.expect("EXISTS out", 0);
+    // These results are no larger than the wide key, or have one dimension.
+    client.expect("EXZINTER 2 s wide", json!(["m7"]));
+    client.expect("EXZDIFF 2 wide s", json!([]));
+    client.expect("EXZUNIONSTORE out 2 s wide AGGREGATE COUNT", 125_001);
+}
+
+#[test]
+fn a_set_that_must_be_copied_is_copied_once_however_often_it_is_named() {
+    let server = cap(Launch::new().options("--rename-command SMISMEMBER hidden"));
+    let mut client = server.client();
+    client.run_all(batched("SADD s", (0..20_000).map(|number| format!("m{number}"))));
+    client.expect(&format!("EXZINTERCARD 1000 {} LIMIT 1", ["s"; 1000].join(" ")), 1);
 }
 
 #[test]

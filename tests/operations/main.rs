@@ -16,6 +16,7 @@ mod introspection;
 mod keyspace;
 mod limits;
 mod memory;
+mod neighbours;
 mod scripting;
 mod signals;
 mod stored;

@@ -2,8 +2,10 @@
 //!
 //! A value stays where it is for the whole of a command, unless that command changes its key: the
 //! clock that expires keys stands still, and eviction and defragmentation run between commands.
-//! The server's own multi-key commands rest on the same rule. Writing takes `&mut Keyspace`, so no
-//! reference from a read can outlive a change.
+//! The server's own multi-key commands rest on the same rule.
+//!
+//! Opening a key can also run other modules' code, which may change any key. So every way to open
+//! one takes `&mut Keyspace`, and no reference to a value lasts until the next.
 
 use std::ffi::{CStr, c_int};
 use std::marker::PhantomData;
@@ -11,12 +13,10 @@ use std::ptr::NonNull;
 
 use redis_module::raw;
 
-use super::native::{NativeSet, NativeZSet, Uses};
 use super::string::{Arg, OwnedString};
 use super::{Context, api, datatype};
 use crate::server::{Error, Result};
 use crate::zset::ZSet;
-use crate::zset::algebra::{Empty, Source};
 
 /// An open key, or a missing one that was opened for reading.
 pub(super) struct Handle<'a> {
@@ -26,13 +26,13 @@ pub(super) struct Handle<'a> {
 }
 
 impl Handle<'_> {
-    fn kind(&self) -> isize {
+    pub fn kind(&self) -> isize {
         // SAFETY: the key is open or null, and the server takes null as a missing key.
         unsafe { api!(RedisModule_KeyType)(self.key) as isize }
     }
 
     #[inline]
-    fn set(&self) -> Result<Option<NonNull<ZSet>>> {
+    pub fn set(&self) -> Result<Option<NonNull<ZSet>>> {
         // SAFETY: the key is open or null, and the server gives no type for null.
         unsafe {
             if api!(RedisModule_ModuleTypeGetType)(self.key) == datatype::get() {
@@ -57,21 +57,6 @@ pub struct Keyspace<'a> {
     call: PhantomData<&'a ()>,
 }
 
-/// A key as an input to a set operation.
-pub enum Operand<'a> {
-    Borrowed(&'a dyn Source),
-    Native(Box<dyn Source + 'a>),
-}
-
-impl Operand<'_> {
-    pub fn source(&self) -> &dyn Source {
-        match self {
-            Self::Borrowed(source) => *source,
-            Self::Native(source) => source.as_ref(),
-        }
-    }
-}
-
 impl Keyspace<'_> {
     /// # Safety
     /// `context` must stay valid for the keyspace's lifetime, and have no other `Keyspace`.
@@ -81,43 +66,17 @@ impl Keyspace<'_> {
     }
 
     #[inline]
-    fn open<'k>(&'k self, name: &'k Arg, mode: u32) -> Handle<'k> {
+    pub(super) fn open<'k>(&'k self, name: &'k Arg, mode: u32) -> Handle<'k> {
         // SAFETY: the context and the name are valid, and the handle borrows both.
         let key = unsafe { api!(RedisModule_OpenKey)(self.context, name.raw(), mode as c_int) };
         Handle { key, context: self.context, name }
     }
 
     #[inline]
-    pub fn read(&self, name: &Arg) -> Result<Option<&ZSet>> {
+    pub fn read(&mut self, name: &Arg) -> Result<Option<&ZSet>> {
         let set = self.open(name, raw::REDISMODULE_READ).set()?;
-        // SAFETY: the value outlives its handle, and nothing can write it while `self` is borrowed.
+        // SAFETY: the value outlives its handle, and no key is opened while `self` is borrowed.
         Ok(set.map(|set| unsafe { set.as_ref() }))
-    }
-
-    /// Reads each key as one of our sets, a native ZSET or a native SET.
-    pub fn operands<'k>(&'k self, names: &'k [Arg]) -> Result<Vec<Operand<'k>>> {
-        let mut sorted: Vec<_> = names.iter().map(Arg::bytes).collect();
-        sorted.sort_unstable();
-        let uses = |name: &[u8]| match sorted.get(sorted.partition_point(|&other| other < name) + 1)
-        {
-            Some(&second) if second == name => Uses::Repeatedly,
-            _ => Uses::Once,
-        };
-        let operand = |name| {
-            let handle = self.open(name, raw::REDISMODULE_READ);
-            Ok(match handle.kind() {
-                raw::REDISMODULE_KEYTYPE_SET => {
-                    Operand::Native(Box::new(NativeSet::new(handle, uses(name.bytes()))))
-                }
-                raw::REDISMODULE_KEYTYPE_ZSET => Operand::Native(Box::new(NativeZSet::new(handle))),
-                _ => Operand::Borrowed(match handle.set()? {
-                    // SAFETY: as in `read`.
-                    Some(set) => unsafe { set.as_ref() },
-                    None => &Empty,
-                }),
-            })
-        };
-        names.iter().map(operand).collect()
     }
 
     #[inline]

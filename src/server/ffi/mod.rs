@@ -11,6 +11,7 @@ mod datatype;
 pub mod keys;
 pub mod module;
 mod native;
+mod operands;
 mod register;
 pub mod reply;
 pub mod string;

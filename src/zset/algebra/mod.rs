@@ -31,6 +31,23 @@ pub enum Aggregate {
 #[error("one input has {0} dimensions, another has {1}")]
 pub struct MixedDimensions(usize, usize);
 
+/// A member of a SET takes no room for a score, and gets every dimension in a result. Up to
+/// `NARROW` dimensions that is a few times its own size. Past that, the numbers are limited.
+const NARROW: usize = 16;
+const MAX_WIDENED: usize = 32_000_000;
+
+/// Why an operation has no result.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, thiserror::Error)]
+pub enum Refusal {
+    #[error(transparent)]
+    Full(#[from] TooManyMembers),
+    #[error("past {NARROW} dimensions, SET members times dimensions is at most {MAX_WIDENED}")]
+    TooWide,
+    /// `RESTORE` does not check a native key for this.
+    #[error("an input is damaged: it holds a member twice")]
+    Repeated,
+}
+
 #[derive(Clone, Copy)]
 pub struct Input<'a> {
     pub source: &'a dyn Source,
@@ -59,7 +76,8 @@ impl<'a> Operation<'a> {
     }
 
     /// The largest input comes last, so it is only looked up in the others' table, never added.
-    pub fn union(mut self) -> Result<ZSet, TooManyMembers> {
+    pub fn union(mut self) -> Result<ZSet, Refusal> {
+        self.check_widening(&self.inputs)?;
         self.sort_inputs();
         let (largest, others) =
             (&self.inputs[self.inputs.len() - 1], &self.inputs[..self.inputs.len() - 1]);
@@ -75,7 +93,7 @@ impl<'a> Operation<'a> {
                 stop_if(rows.len() > MAX_MEMBERS)
             });
             if rows.len() > MAX_MEMBERS {
-                return Err(TooManyMembers);
+                return Err(TooManyMembers.into());
             }
         }
         let mut output = Output::with_capacity(rows.len() + largest.source.size());
@@ -94,7 +112,7 @@ impl<'a> Operation<'a> {
         output.finish(self.dimensions)
     }
 
-    pub fn intersection(mut self) -> Result<ZSet, TooManyMembers> {
+    pub fn intersection(mut self) -> Result<ZSet, Refusal> {
         self.sort_inputs();
         self.collect(|operation, emit| operation.intersect(BATCH, emit))
     }
@@ -113,8 +131,17 @@ impl<'a> Operation<'a> {
     }
 
     /// The members of the first input that are in no other.
-    pub fn difference(self) -> Result<ZSet, TooManyMembers> {
+    pub fn difference(self) -> Result<ZSet, Refusal> {
+        self.check_widening(&self.inputs[..1])?;
         self.collect(Self::subtract)
+    }
+
+    /// Whether there is room to give a score to every member of `inputs` that has none.
+    fn check_widening(&self, inputs: &[Input<'_>]) -> Result<(), Refusal> {
+        let unscored = inputs.iter().filter(|input| input.source.dimensions().is_none());
+        let members = unscored.map(|input| input.source.size()).fold(0, usize::saturating_add);
+        let fits = self.dimensions <= NARROW || members <= MAX_WIDENED / self.dimensions;
+        if fits { Ok(()) } else { Err(Refusal::TooWide) }
     }
 
     fn sort_inputs(&mut self) {
@@ -122,7 +149,7 @@ impl<'a> Operation<'a> {
     }
 
     /// Builds a set from an operation that emits some of the first input's members.
-    fn collect(&self, operation: impl FnOnce(&Self, Emit<'_>)) -> Result<ZSet, TooManyMembers> {
+    fn collect(&self, operation: impl FnOnce(&Self, Emit<'_>)) -> Result<ZSet, Refusal> {
         let mut output = Output::with_capacity(0);
         operation(self, &mut |member, score| {
             output.push(member, score);

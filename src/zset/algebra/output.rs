@@ -1,9 +1,10 @@
 //! Collects the result of a set operation in any order, then sorts it and builds the set in bulk.
 
+use super::Refusal;
 use crate::score::{Component, Score, ScoreRef};
 use crate::zset::entry::Prefix;
 use crate::zset::prefetch::prefetch;
-use crate::zset::{Builder, Direction, Entry, MAX_MEMBERS, TooManyMembers, ZSet};
+use crate::zset::{Builder, Direction, Entry, MAX_MEMBERS, RepeatedMember, TooManyMembers, ZSet};
 
 /// How many entries ahead of the builder their bytes are fetched.
 const LOOK_AHEAD: usize = 16;
@@ -50,7 +51,6 @@ impl Output {
         Self { bytes: Vec::new(), records: Vec::with_capacity(entries), scratch: Score::default() }
     }
 
-    /// Adds a member that has not been added before.
     pub fn push(&mut self, member: &[u8], score: &[Component]) {
         self.scratch.clear();
         score.iter().for_each(|&component| self.scratch.push(component));
@@ -65,14 +65,17 @@ impl Output {
         }
     }
 
-    pub fn finish(mut self, dimensions: usize) -> Result<ZSet, TooManyMembers> {
+    pub fn finish(mut self, dimensions: usize) -> Result<ZSet, Refusal> {
         if self.records.len() > MAX_MEMBERS {
-            return Err(TooManyMembers);
+            return Err(TooManyMembers.into());
         }
         let entry = |record: &Record| record.lengths.entry(&self.bytes[record.start..]);
         self.records.sort_unstable_by_key(|record| record.prefix.value());
         for tied in self.records.chunk_by_mut(|a, b| a.prefix == b.prefix) {
             tied.sort_unstable_by_key(entry);
+            if !tied.is_sorted_by(|a, b| entry(a) < entry(b)) {
+                return Err(Refusal::Repeated);
+            }
         }
         let mut builder = Builder::new(dimensions, Direction::Ascending);
         for (at, record) in self.records.iter().enumerate() {
@@ -81,6 +84,6 @@ impl Output {
             }
             builder.push(entry(record));
         }
-        Ok(builder.finish())
+        builder.finish_checked().map_err(|RepeatedMember| Refusal::Repeated)
     }
 }
