@@ -9,6 +9,7 @@ mod source;
 
 use std::ops::ControlFlow;
 
+use super::hash::MemberHash;
 use super::{MAX_MEMBERS, TooManyMembers, ZSet};
 use crate::score::Component;
 use output::Output;
@@ -83,12 +84,13 @@ impl<'a> Operation<'a> {
             (&self.inputs[self.inputs.len() - 1], &self.inputs[..self.inputs.len() - 1]);
         let mut rows =
             KeyedRows::new(self.dimensions, others.last().map_or(0, |input| input.source.size()));
-        let mut scratch = vec![Component::default(); self.dimensions];
         for input in others {
-            input.source.for_each(&mut |member, value| {
-                match rows.row(member) {
-                    Row::New(score) => self.weigh(input, value, score),
-                    Row::Existing(score) => self.combine(input, value, score, &mut scratch),
+            self.read(input, BATCH, |batch| {
+                for (at, hash) in rows.prepare(batch).into_iter().enumerate() {
+                    match rows.row(batch.member(at), hash) {
+                        Row::New(score) => score.copy_from_slice(batch.score(at)),
+                        Row::Existing(score) => self.combine(score, batch.score(at)),
+                    }
                 }
                 stop_if(rows.len() > MAX_MEMBERS)
             });
@@ -97,12 +99,12 @@ impl<'a> Operation<'a> {
             }
         }
         let mut output = Output::with_capacity(rows.len() + largest.source.size());
-        largest.source.for_each(&mut |member, value| {
-            if let Some(score) = rows.score_mut(member) {
-                self.combine(largest, value, score, &mut scratch);
-            } else {
-                self.weigh(largest, value, &mut scratch);
-                output.push(member, &scratch);
+        self.read(largest, BATCH, |batch| {
+            for (at, hash) in rows.prepare(batch).into_iter().enumerate() {
+                match rows.score_mut(batch.member(at), hash) {
+                    Some(score) => self.combine(score, batch.score(at)),
+                    None => output.push(batch.member(at), batch.score(at)),
+                }
             }
             ControlFlow::Continue(())
         });
@@ -159,13 +161,15 @@ impl<'a> Operation<'a> {
     }
 
     fn intersect(&self, batch: usize, emit: Emit<'_>) {
-        let mut scratch = vec![Component::default(); self.dimensions];
+        let mut term = vec![Component::default(); self.dimensions];
         self.filter_first(batch, emit, |rows, kept| {
             for input in &self.inputs[1..] {
                 let (members, scores) = rows.split(kept);
                 retain_by_lookup(input.source, &members, kept, |row, value| {
-                    let score = &mut scores[row * self.dimensions..][..self.dimensions];
-                    value.map(|value| self.combine(input, value, score, &mut scratch)).is_some()
+                    let Some(value) = value else { return false };
+                    self.weigh(input, value, &mut term);
+                    self.combine(&mut scores[row * self.dimensions..][..self.dimensions], &term);
+                    true
                 });
             }
         });
@@ -182,12 +186,15 @@ impl<'a> Operation<'a> {
                 continue;
             }
             source.for_each(&mut |member, _| {
-                gathered.row(member);
+                gathered.row(member, MemberHash::of(member));
                 ControlFlow::Continue(())
             });
         }
         self.filter_first(BATCH, emit, |rows, kept| {
-            kept.retain(|&row| gathered.score_mut(rows.member(row)).is_none());
+            if gathered.len() > 0 {
+                let hashes = gathered.prepare(rows);
+                kept.retain(|&row| gathered.score_mut(rows.member(row), hashes[row]).is_none());
+            }
             for source in &asked {
                 let (members, _) = rows.split(kept);
                 retain_by_lookup(*source, &members, kept, |_, value| value.is_none());
@@ -202,17 +209,29 @@ impl<'a> Operation<'a> {
         emit: Emit<'_>,
         mut filter: impl FnMut(&mut Rows, &mut Vec<usize>),
     ) {
-        let first = &self.inputs[0];
-        let (mut rows, mut kept) = (Rows::new(self.dimensions), Vec::new());
-        let mut flush = |rows: &mut Rows| {
+        let mut kept = Vec::new();
+        self.read(&self.inputs[0], batch, |rows| {
             kept.extend(0..rows.len());
             filter(rows, &mut kept);
-            let flow = kept.drain(..).try_for_each(|row| emit(rows.member(row), rows.score(row)));
+            kept.drain(..).try_for_each(|row| emit(rows.member(row), rows.score(row)))
+        });
+    }
+
+    /// Gives `visit` an input's members and what each contributes, `batch` rows at a time.
+    fn read(
+        &self,
+        input: &Input<'_>,
+        batch: usize,
+        mut visit: impl FnMut(&mut Rows) -> ControlFlow<()>,
+    ) {
+        let mut rows = Rows::new(self.dimensions);
+        let mut flush = |rows: &mut Rows| {
+            let flow = visit(rows);
             rows.clear();
             flow
         };
-        first.source.for_each(&mut |member, value| {
-            self.weigh(first, value, rows.push(member));
+        input.source.for_each(&mut |member, value| {
+            self.weigh(input, value, rows.push(member));
             if rows.len() < batch { ControlFlow::Continue(()) } else { flush(&mut rows) }
         });
         let _ = flush(&mut rows);
@@ -233,24 +252,17 @@ impl<'a> Operation<'a> {
         }
     }
 
-    /// Folds what `value` contributes into `score`.
-    fn combine(
-        &self,
-        input: &Input<'_>,
-        value: Value<'_>,
-        score: &mut [Component],
-        scratch: &mut [Component],
-    ) {
-        self.weigh(input, value, scratch);
+    /// Folds what one input contributes into `score`.
+    fn combine(&self, score: &mut [Component], term: &[Component]) {
         match self.aggregate {
             Aggregate::Sum | Aggregate::Count => {
                 score
                     .iter_mut()
-                    .zip(scratch)
+                    .zip(term)
                     .for_each(|(sum, term)| *sum = zero_if_nan(**sum + **term));
             }
-            Aggregate::Min if scratch < score => score.copy_from_slice(scratch),
-            Aggregate::Max if scratch > score => score.copy_from_slice(scratch),
+            Aggregate::Min if term < score => score.copy_from_slice(term),
+            Aggregate::Max if term > score => score.copy_from_slice(term),
             Aggregate::Min | Aggregate::Max => {}
         }
     }

@@ -1,10 +1,13 @@
 //! The working storage of a set operation: members with scores that are still being combined.
 
+use std::slice;
+
 use hashbrown::HashTable;
 use hashbrown::hash_table::Entry as TableEntry;
 
 use crate::score::Component;
 use crate::zset::hash::MemberHash;
+use crate::zset::prefetch::prefetch;
 
 pub struct Rows {
     dimensions: usize,
@@ -80,18 +83,28 @@ impl KeyedRows {
         self.rows.len()
     }
 
-    pub fn score_mut(&mut self, member: &[u8]) -> Option<&mut [Component]> {
-        if self.table.is_empty() {
-            return None;
+    /// Hashes the members of `batch`, and fetches their rows a step at a time for all of them, so
+    /// that the cache misses overlap.
+    pub fn prepare(&self, batch: &Rows) -> Vec<MemberHash> {
+        let hashes: Vec<_> = (0..batch.len()).map(|at| MemberHash::of(batch.member(at))).collect();
+        let slots = hashes.iter().filter_map(|&hash| self.table.iter_hash(widen(hash)).next());
+        let slots: Vec<_> = slots.inspect(|&slot| prefetch(slice::from_ref(slot))).collect();
+        let rows = || slots.iter().map(|&&(_, row)| row as usize);
+        for row in rows() {
+            prefetch(&self.rows.offsets[row..row + 2]);
+            prefetch(self.rows.score(row));
         }
-        let hash = MemberHash::of(member);
+        rows().for_each(|row| prefetch(self.rows.member(row).get(..1).unwrap_or_default()));
+        hashes
+    }
+
+    pub fn score_mut(&mut self, member: &[u8], hash: MemberHash) -> Option<&mut [Component]> {
         let &(_, row) = self.table.find(widen(hash), is_row_of(&self.rows, member, hash))?;
         Some(self.rows.score_mut(row as usize))
     }
 
     /// The member's row, added if need be. The caller stops once there are over `MAX_MEMBERS`.
-    pub fn row(&mut self, member: &[u8]) -> Row<'_> {
-        let hash = MemberHash::of(member);
+    pub fn row(&mut self, member: &[u8], hash: MemberHash) -> Row<'_> {
         let is_match = is_row_of(&self.rows, member, hash);
         match self.table.entry(widen(hash), is_match, |&(hash, _)| widen(hash)) {
             TableEntry::Occupied(found) => {
