@@ -1,5 +1,7 @@
 //! Micro-benchmarks of the set alone, for profiling: no server, and the system's allocator.
 
+mod board;
+
 use std::hint::black_box;
 
 use divan::Bencher;
@@ -9,25 +11,12 @@ use exzset::zset::range::{Bounds, Limit, Query, ScoreBound};
 use exzset::zset::{Direction, Entry, Ties, ZSet};
 use rand::prelude::*;
 
+use board::{member, score, score_text};
+
 const SIZES: [usize; 3] = [20, 10_000, 1_000_000];
 
 fn main() {
     divan::main();
-}
-
-fn member(id: usize) -> Vec<u8> {
-    format!("user:{id:07}").into_bytes()
-}
-
-fn score_text(rng: &mut SmallRng) -> Vec<u8> {
-    [1000, 1000, 1_000_000]
-        .map(|limit| rng.random_range(0..limit).to_string())
-        .join("#")
-        .into_bytes()
-}
-
-fn score(rng: &mut SmallRng) -> Score {
-    Score::parse(&score_text(rng)).unwrap()
 }
 
 fn board(ids: std::ops::Range<usize>, rng: &mut SmallRng) -> ZSet {

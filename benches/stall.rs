@@ -4,9 +4,10 @@
 //! process has one hash key, so a repeated pass does the same work at each step, and a step's
 //! fastest time over the passes is the work without the interruptions.
 
+mod board;
+
 use std::time::{Duration, Instant};
 
-use exzset::score::Score;
 use exzset::zset::{Entry, ZSet};
 use rand::prelude::*;
 
@@ -19,11 +20,9 @@ fn sweep(seed: u64, fastest: &mut [Duration], mut write: impl FnMut(Entry<'_>)) 
     let mut ids: Vec<_> = (0..fastest.len()).collect();
     ids.shuffle(&mut rng);
     for (id, fastest) in ids.into_iter().zip(fastest) {
-        let member = format!("user:{id:07}");
-        let parts = [1000, 1000, 1_000_000].map(|limit| rng.random_range(0..limit).to_string());
-        let score = Score::parse(parts.join("#").as_bytes()).expect("a score");
+        let (member, score) = (board::member(id), board::score(&mut rng));
         let start = Instant::now();
-        write(Entry { score: score.view(), member: member.as_bytes() });
+        write(Entry { score: score.view(), member: &member });
         *fastest = start.elapsed().min(*fastest);
     }
 }
