@@ -21,11 +21,11 @@ test: ## Run the unit tests, and the integration tests on redis-server
 	@scripts/setup.sh build server
 	cargo test --locked
 
-servers: ## Fetch Redis 6.2, Redis 8.2 and Valkey 9.1 into target/servers
+servers: ## Fetch Redis 6.2, 8.2 and 8.6 and Valkey 9.1 into target/servers
 	@scripts/setup.sh python
 	@scripts/fetch-servers.sh "$(SERVERS)"
 
-test-servers: servers ## Run the integration tests on all four servers
+test-servers: servers ## Run the integration tests on all five servers
 	@scripts/setup.sh build server
 	@set -e; for server in redis-server "$(SERVERS)"/*; do \
 		"$$server" --version; REDIS_SERVER="$$server" cargo test --locked --test '*'; \
@@ -37,7 +37,89 @@ lint: ## Check formatting and lints
 	cargo clippy --locked --all-targets -- -D warnings
 	cargo check --locked
 
+# Examples
+
+.PHONY: cluster cluster-bench
+
+cluster: ## Start a local cluster, run the sharded leaderboard on it, and stop it
+	@scripts/setup.sh build server
+	cargo run --locked --example sharded_leaderboard
+
+cluster-bench: ## Measure a global rank on a local cluster as shards grow
+	@scripts/setup.sh build server
+	cargo run --release --locked --example rank_cost
+
+.PHONY: test-clients
+
+test-clients: build ## Run the Python and Node examples on a throw-away server
+	@scripts/setup.sh server python node
+	@scripts/test-clients.sh "$(LIBRARY)" "$(TARGET)/venv"
+
+# Longer checks
+
+.PHONY: valgrind
+
+valgrind: servers ## Run the integration tests on Redis 6.2 under memcheck; FILTER= picks some
+	@scripts/setup.sh build valgrind
+	@scripts/valgrind.sh "$(SERVERS)/redis-6.2" "$(TARGET)/valgrind" $(FILTER)
+
+FUZZ_SECONDS ?= 600
+PARSERS := $(addprefix fuzz-,$(basename $(notdir $(wildcard fuzz/fuzz_targets/*.rs))))
+
+.PHONY: fuzz fuzz-tools fuzz-arguments $(PARSERS)
+
+fuzz: $(PARSERS) fuzz-arguments ## Fuzz each parser, then command arguments, for FUZZ_SECONDS each
+
+fuzz-tools:
+	@scripts/setup.sh build c++
+	@cargo fuzz --version >/dev/null 2>&1 || { echo "Installing cargo-fuzz"; cargo install --locked cargo-fuzz; }
+
+# Without a sanitizer it runs on stable Rust. What is fuzzed here is safe code, where a fault panics.
+$(PARSERS): fuzz-%: fuzz-tools
+	cargo fuzz run --sanitizer none --debug-assertions $* -- \
+		-max_total_time=$(FUZZ_SECONDS) -timeout=10 -rss_limit_mb=1024 -verbosity=0 -print_final_stats=1
+
+fuzz-arguments:
+	@scripts/setup.sh build server
+	EXZSET_FUZZ_SECONDS=$(FUZZ_SECONDS) cargo test --locked --test commands random_mutations -- --nocapture
+
+# Benchmarks
+
+.PHONY: bench bench-set bench-stall
+
+bench: ## Race the native ZSET on real servers; ARGS= picks parts or adds --other MODULE.so
+	@scripts/setup.sh build server
+	cargo bench --locked --bench race -- $(ARGS)
+
+bench-set: ## Run the micro-benchmarks of the set alone; ARGS= filters them
+	@scripts/setup.sh build
+	cargo bench --locked --bench set -- $(ARGS)
+
+bench-stall: ## Find the slowest write while a set grows to ten million members and shrinks
+	@scripts/setup.sh build
+	cargo bench --locked --bench stall
+
+# Installing
+
+PREFIX ?= /usr/local
+
+.PHONY: install dist test-install
+
+# Under sudo, cargo is rarely on the PATH, and would leave root's files in the target folder.
+install: $(if $(and $(SUDO_USER),$(wildcard $(LIBRARY))),,build) ## Install under PREFIX (/usr/local); DESTDIR= stages it
+	@scripts/packaging/install.sh "$(LIBRARY)" "$(PREFIX)" "$(DESTDIR)"
+
+dist: build ## Write a .tar.gz and, on Linux, a .deb into dist/
+	@rm -f dist/exzset-*.tar.gz dist/exzset_*.deb
+	@scripts/packaging/tarball.sh "$(LIBRARY)" dist
+ifeq ($(SUFFIX),so)
+	@scripts/setup.sh dpkg
+	@scripts/packaging/deb.sh "$(LIBRARY)" dist
+endif
+
+test-install: dist ## Load the library from each way of installing it (Linux)
+	@scripts/setup.sh server
+	@scripts/test-install.sh dist "$(TARGET)/crate"
+
 help: ## List the targets
 	@sed -n 's/^\([a-z-]*\):.*## /\1\t/p' $(MAKEFILE_LIST) | expand -t 15
-
-include $(wildcard make/*.mk)
