@@ -149,6 +149,6 @@ impl ZSet {
     /// A bound may have fewer dimensions than the set, but not more.
     #[inline]
     pub fn check_bound(&self, bound: &Score) -> Result<(), ScoreError> {
-        same_dimensions(self.dimensions, bound.dimensions().max(self.dimensions))
+        same_dimensions(self.dimensions(), bound.dimensions().max(self.dimensions()))
     }
 }

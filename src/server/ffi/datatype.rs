@@ -11,7 +11,7 @@ use super::string::{OwnedString, bytes};
 use super::{Context, api, c_string, contain};
 use crate::score::{Format, Text};
 use crate::server::stored::{self, ENCODING_VERSION};
-use crate::zset::{Defragmenter, ZSet};
+use crate::zset::{Defragmenter, ZSet, size_class};
 
 type Io = *mut raw::RedisModuleIO;
 type Name = *mut raw::RedisModuleString;
@@ -216,7 +216,7 @@ unsafe extern "C" fn digest(digest: *mut raw::RedisModuleDigest, value: *mut c_v
 
 unsafe extern "C" fn memory_usage(value: *const c_void) -> usize {
     // SAFETY: as in `save`.
-    unsafe { borrow(value) }.memory_usage()
+    size_class(size_of::<ZSet>()) + unsafe { borrow(value) }.heap_bytes()
 }
 
 unsafe extern "C" fn free(value: *mut c_void) {
@@ -229,8 +229,7 @@ unsafe extern "C" fn free(value: *mut c_void) {
 /// Like a native ZSET's, this decides between working at once and in the background.
 unsafe extern "C" fn free_effort(_: Name, value: *const c_void) -> usize {
     // SAFETY: as in `save`.
-    let set = unsafe { borrow(value) };
-    if set.is_small() { 1 } else { set.len() }
+    unsafe { borrow(value) }.effort()
 }
 
 unsafe extern "C" fn copy(_: Name, _: Name, value: *const c_void) -> *mut c_void {

@@ -9,7 +9,7 @@ mod source;
 
 use std::ops::ControlFlow;
 
-use super::hash::MemberHash;
+use super::storage::MemberHash;
 use super::{MAX_MEMBERS, TooManyMembers, ZSet};
 use crate::score::Component;
 use output::Output;

@@ -3,7 +3,7 @@
 use super::Refusal;
 use crate::score::{Component, Score, ScoreRef};
 use crate::zset::entry::Prefix;
-use crate::zset::prefetch::prefetch;
+use crate::zset::storage::prefetch;
 use crate::zset::{Builder, Direction, Entry, MAX_MEMBERS, RepeatedMember, TooManyMembers, ZSet};
 
 /// How many entries ahead of the builder their bytes are fetched.

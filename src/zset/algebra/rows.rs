@@ -6,8 +6,8 @@ use hashbrown::HashTable;
 use hashbrown::hash_table::Entry as TableEntry;
 
 use crate::score::Component;
-use crate::zset::hash::MemberHash;
-use crate::zset::prefetch::prefetch;
+use crate::zset::storage::MemberHash;
+use crate::zset::storage::prefetch;
 
 pub struct Rows {
     dimensions: usize,

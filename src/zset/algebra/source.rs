@@ -32,7 +32,7 @@ impl Source for ZSet {
     }
 
     fn dimensions(&self) -> Option<usize> {
-        Some(self.dimensions)
+        Some(ZSet::dimensions(self))
     }
 
     fn for_each(&self, visit: &mut dyn FnMut(&[u8], Value<'_>) -> ControlFlow<()>) {

@@ -1,7 +1,6 @@
 //! The set against a plain model, under seeded random work.
 
 mod algebra;
-mod invariants;
 mod model;
 
 use std::collections::{HashMap, HashSet};
@@ -114,7 +113,7 @@ fn exercise(shape: &Shape, size: usize, seed: u64) -> usize {
     while let Some((_, member)) = model.rows.choose(&mut rng).cloned() {
         remove(&mut set, &mut model, &member);
     }
-    assert!(set.is_empty() && set.is_small());
+    assert!(set.is_empty() && set.effort() == 1);
     height
 }
 
@@ -300,7 +299,7 @@ struct Restless(usize);
 
 impl Defragmenter for Restless {
     fn vec<T>(&mut self, items: &mut Vec<T>) {
-        self.0 += memory::buffer_bytes(items);
+        self.0 += size_class(items.capacity() * size_of::<T>());
         let mut moved = Vec::with_capacity(items.capacity());
         moved.append(items);
         *items = moved;
@@ -322,8 +321,7 @@ fn defragmenting_reaches_every_allocation_and_survives_writes_between_steps() {
     let mut model = Model::random(shape, 5000, &mut rng);
     let mut set = model.build(shape.dimensions, Direction::Ascending);
     for writes in [0, 300] {
-        let (mut mover, mut cursor, mut steps) =
-            (Restless(size_class(size_of::<ZSet>())), Some(0), 0);
+        let (mut mover, mut cursor, mut steps) = (Restless(0), Some(0), 0);
         while let Some(from) = cursor {
             (set, cursor) = set.defragment(from, &mut mover);
             assert_ne!(cursor, Some(0));
@@ -332,7 +330,7 @@ fn defragmenting_reaches_every_allocation_and_survives_writes_between_steps() {
         }
         assert!(steps > 10);
         if writes == 0 {
-            assert_eq!(mover.0 - (steps - 1) * size_class(size_of::<Large>()), set.memory_usage());
+            assert_eq!(mover.0, set.heap_bytes());
         }
         set.check();
         model.assert_equals(&set);

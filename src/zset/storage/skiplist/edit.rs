@@ -3,9 +3,9 @@
 use std::ops::Range;
 
 use super::{Id, Node, SkipList, Span, Spot};
-use crate::zset::block::{Block, Capacity};
 use crate::zset::entry::Entry;
-use crate::zset::hash::MemberHash;
+use crate::zset::storage::block::{Block, Capacity};
+use crate::zset::storage::hash::MemberHash;
 
 /// A block that outgrows this splits.
 const FULL: Capacity = Capacity { entries: 64, bytes: 2560 };

@@ -1,14 +1,15 @@
 //! The invariant checker for a whole set.
 
-use crate::zset::block::Block;
-use crate::zset::hash::MemberHash;
-use crate::zset::index::Slot;
-use crate::zset::large::Payload;
-use crate::zset::{Body, Entry, ZSet};
+use super::block::Block;
+use super::hash::MemberHash;
+use super::index::Slot;
+use super::large::Payload;
+use super::{Body, ZSet};
+use crate::zset::Entry;
 
 impl ZSet {
     /// Checks everything that the set assumes of itself, and returns its height.
-    pub(super) fn check(&self) -> usize {
+    pub(crate) fn check(&self) -> usize {
         let large = match &self.body {
             Body::Small(block) => {
                 self.check_blocks(&[block]);

@@ -18,7 +18,8 @@ impl ZSet {
                 block.defragment(mover);
                 return (self, None);
             }
-            Body::Large(large) => mover.boxed(large),
+            Body::Large(large) if cursor == 0 => mover.boxed(large),
+            Body::Large(large) => large,
         };
         let mut cursor = cursor;
         let resume = loop {

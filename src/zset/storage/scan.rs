@@ -1,7 +1,8 @@
 //! Scanning. The cursor is a position in hash order, which no write or resize disturbs.
 
 use super::hash::MemberHash;
-use super::{Body, Entry, ZSet};
+use super::{Body, ZSet};
+use crate::zset::Entry;
 
 impl ZSet {
     /// About `count` entries from `cursor` on, and the next cursor, which is 0 at the end.

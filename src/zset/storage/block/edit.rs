@@ -4,8 +4,8 @@ use std::ops::Range;
 
 use super::{Block, DIRECTORY_BYTES, LONG, OPENS, SIGNED};
 use crate::zset::entry::Entry;
-use crate::zset::hash::MemberHash;
-use crate::zset::memory::size_class;
+use crate::zset::storage::hash::MemberHash;
+use crate::zset::storage::memory::size_class;
 
 impl Block {
     /// Puts `entry` at `at`, its place in the order. Returns how many runs the block gained.

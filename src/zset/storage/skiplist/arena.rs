@@ -6,7 +6,7 @@
 use std::num::NonZeroU32;
 use std::ops::{Index, IndexMut};
 
-use crate::zset::memory::{Defragmenter, buffer_bytes, size_class, trim};
+use crate::zset::storage::memory::{Defragmenter, buffer_bytes, size_class, trim};
 
 const PAGE: usize = if cfg!(test) { 8 } else { 256 };
 

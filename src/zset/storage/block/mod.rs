@@ -18,11 +18,11 @@ mod long;
 
 use std::ops::Range;
 
-use super::entry::{Cut, Entry, partition_point};
 use super::hash::MemberHash;
 use super::memory::Defragmenter;
 use super::prefetch::prefetch;
 use crate::score::ScoreRef;
+use crate::zset::entry::{Cut, Entry, partition_point};
 use long::LongMembers;
 
 const LONG: u8 = 0x7F;

@@ -3,9 +3,9 @@
 use std::ops::Range;
 
 use super::block::Block;
-use super::entry::{Direction, Entry};
 use super::skiplist::{Id, SkipList};
 use super::{Body, ZSet};
+use crate::zset::entry::{Direction, Entry};
 
 pub struct Entries<'a> {
     block: &'a Block,

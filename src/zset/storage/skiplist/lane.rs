@@ -7,9 +7,9 @@ use std::slice::from_ref;
 use arrayvec::ArrayVec;
 
 use super::Id;
-use crate::zset::block::Block;
 use crate::zset::entry::Prefix;
-use crate::zset::prefetch::prefetch;
+use crate::zset::storage::block::Block;
+use crate::zset::storage::prefetch::prefetch;
 
 /// A lane splits on reaching this many links. 62 fill a 1,792-byte allocation; unit tests use
 /// fewer, to reach every height with few members.

@@ -2,11 +2,11 @@
 
 use std::ops::Range;
 
-use super::entry::{Cut, Entry};
 use super::hash::MemberHash;
 use super::skiplist::{Id, Spot};
 use super::{Body, SMALL, ZSet};
 use crate::score::ScoreRef;
+use crate::zset::entry::{Cut, Entry};
 
 /// What writing a score did.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]

@@ -2,8 +2,8 @@
 
 use std::ops::Range;
 
-use crate::zset::hash::MemberHash;
-use crate::zset::memory::{Defragmenter, buffer_bytes, size_class};
+use crate::zset::storage::hash::MemberHash;
+use crate::zset::storage::memory::{Defragmenter, buffer_bytes, size_class};
 
 struct LongMember {
     /// The position of its entry in the block.
@@ -97,7 +97,7 @@ impl LongMembers {
             return Vec::new();
         };
         let taken = list.0.drain(list.index(range.start)..list.index(range.end)).collect();
-        crate::zset::memory::trim(&mut list.0);
+        crate::zset::storage::memory::trim(&mut list.0);
         self.0.take_if(|list| list.0.is_empty());
         taken
     }

@@ -4,10 +4,10 @@
 //! first larger hash, a resize is one pass that hashes nothing, and a scan can resume anywhere.
 //! Its size is any size class, not only a power of two, which keeps memory a member level.
 
-use crate::zset::hash::MemberHash;
-use crate::zset::memory::{Defragmenter, size_class};
-use crate::zset::prefetch::prefetch;
-use crate::zset::skiplist::Id;
+use crate::zset::storage::hash::MemberHash;
+use crate::zset::storage::memory::{Defragmenter, size_class};
+use crate::zset::storage::prefetch::prefetch;
+use crate::zset::storage::skiplist::Id;
 
 /// A member's hash above the id of its block.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]

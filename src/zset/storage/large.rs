@@ -4,10 +4,10 @@ use std::ops::Range;
 
 use smallvec::SmallVec;
 
-use super::entry::{Cut, Entry};
 use super::hash::MemberHash;
 use super::index::Index;
 use super::skiplist::{Id, Moved, SkipList, Spot};
+use crate::zset::entry::{Cut, Entry};
 
 /// Room for the hashes of one block.
 type Hashes = SmallVec<[MemberHash; 64]>;
@@ -59,6 +59,13 @@ impl Large {
             let result = meanwhile(id);
             Some((Spot { block: id, at: block.find(member, hash)? }, result))
         })
+    }
+
+    /// [`Self::find`], after [`Self::prefetch_members`].
+    #[inline]
+    pub fn find_fetched(&self, member: &[u8], hash: MemberHash) -> Option<Spot> {
+        let found = |block| Some(Spot { block, at: self.list.block(block).find(member, hash)? });
+        self.index.blocks(hash).find_map(found)
     }
 
     /// Readies the cache for finding members with these hashes, each step for all of them at once.

@@ -4,12 +4,12 @@ use std::collections::HashSet;
 use std::ops::Range;
 
 use super::block::Block;
-use super::entry::{Direction, Entry};
 use super::hash::MemberHash;
 use super::index::{Index, Slot};
 use super::large::{Large, Payload};
 use super::skiplist::{FILLED, Id, SkipList};
 use super::{Body, SMALL, ZSet};
+use crate::zset::entry::{Direction, Entry};
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub struct RepeatedMember;

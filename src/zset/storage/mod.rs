@@ -1,0 +1,96 @@
+//! How a set lies in memory. Nothing outside this module knows a small set from a large one.
+//!
+//! A small set is one [`block`]. A [`large`] one is a [`skiplist`] of blocks, for order and rank,
+//! and an [`index`] from each member to its block.
+
+mod block;
+mod builder;
+#[cfg(test)]
+mod check;
+mod defrag;
+mod hash;
+mod index;
+mod iter;
+mod large;
+mod memory;
+mod prefetch;
+mod scan;
+mod search;
+mod skiplist;
+mod write;
+
+use block::{Block, Capacity};
+pub use builder::{Builder, RepeatedMember};
+pub use hash::MemberHash;
+use large::{Large, Payload};
+pub use memory::{Defragmenter, size_class};
+pub use prefetch::prefetch;
+pub use write::Written;
+
+/// A set stays one block while it fits this.
+const SMALL: Capacity = Capacity { entries: 128, bytes: 4096 };
+
+pub struct ZSet {
+    dimensions: usize,
+    body: Body,
+}
+
+enum Body {
+    Small(Block),
+    /// Two blocks or more.
+    Large(Box<Large>),
+}
+
+impl ZSet {
+    pub fn new(dimensions: usize) -> Self {
+        Self { dimensions, body: Body::Small(Block::default()) }
+    }
+
+    #[inline]
+    pub fn dimensions(&self) -> usize {
+        self.dimensions
+    }
+
+    #[inline]
+    pub fn len(&self) -> usize {
+        match &self.body {
+            Body::Small(block) => block.len(),
+            Body::Large(large) => large.list.total().members(),
+        }
+    }
+
+    #[inline]
+    pub fn is_empty(&self) -> bool {
+        self.len() == 0
+    }
+
+    /// All the memory that the set points to. It is counted as the set changes.
+    pub fn heap_bytes(&self) -> usize {
+        match &self.body {
+            Body::Small(block) => block.heap_bytes(),
+            Body::Large(large) => {
+                size_class(size_of::<Large>()) + large.list.heap_bytes() + large.index.heap_bytes()
+            }
+        }
+    }
+
+    /// What freeing or defragmenting the set takes, on the scale of a native ZSET: 1 if it is done
+    /// in no time, and else its members.
+    pub fn effort(&self) -> usize {
+        match &self.body {
+            Body::Small(_) => 1,
+            Body::Large(_) => self.len(),
+        }
+    }
+
+    pub fn payload(&self) -> Payload {
+        match &self.body {
+            Body::Small(block) => {
+                let mut payload = Payload::default();
+                block.entries().for_each(|entry| payload.add(entry));
+                payload
+            }
+            Body::Large(large) => large.payload,
+        }
+    }
+}
