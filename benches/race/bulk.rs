@@ -4,10 +4,10 @@ use std::ops::Range;
 
 use rand::prelude::*;
 
-use crate::contender::{Dialect, Field, Pace, Round, encode};
-use crate::report::progress;
+use crate::contender::{Field, Pace, Round, quantile};
+use crate::progress::progress;
 use crate::shape::{Members, Scores};
-use crate::single::quantile;
+use crate::wire::{Dialect, encode};
 
 pub const NAME: &str = "bulk";
 

@@ -9,31 +9,10 @@ use redis::{Parser, Value};
 
 use crate::shape::Scores;
 use crate::support::{Client, Launch, Server};
+use crate::wire::{Dialect, encode};
 
 const PIPELINE: usize = 500;
 const END: &[u8] = b"$7\r\n--end--\r\n";
-
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Dialect {
-    Native,
-    Exz,
-}
-
-impl Dialect {
-    /// A sorted-set command, given as `ZADD key ...`, on the wire.
-    pub fn encode(self, line: &str) -> Vec<u8> {
-        let prefix = if self == Self::Exz { "EX" } else { "" };
-        encode(&format!("{prefix}{line}"))
-    }
-}
-
-pub fn encode(line: &str) -> Vec<u8> {
-    let mut wire = format!("*{}\r\n", line.split(' ').count()).into_bytes();
-    for word in line.split(' ') {
-        write!(wire, "${}\r\n{word}\r\n", word.len()).expect("writing to memory");
-    }
-    wire
-}
 
 /// What a round took, in seconds.
 pub struct Round {
@@ -46,6 +25,12 @@ pub struct Round {
     pub slowest: f64,
     /// Each round trip, if the commands went one at a time.
     pub trips: Vec<f64>,
+}
+
+pub fn quantile(values: impl Iterator<Item = f64>, share: f64) -> f64 {
+    let mut values: Vec<_> = values.collect();
+    values.sort_by(f64::total_cmp);
+    values[((values.len() - 1) as f64 * share).round() as usize]
 }
 
 #[derive(Clone, Copy)]

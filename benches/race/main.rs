@@ -5,11 +5,13 @@
 mod bulk;
 mod chart;
 mod contender;
+mod progress;
 mod report;
 mod shape;
 mod single;
 #[path = "../../tests/support/mod.rs"]
 mod support;
+mod wire;
 
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
@@ -55,7 +57,7 @@ fn main() -> ExitCode {
     let shapes = SHAPES.iter().filter(|shape| is_chosen(shape.name));
     let results: Vec<_> = shapes.map(|shape| single::race(&mut start(), shape)).collect();
     let bulk = if is_chosen(bulk::NAME) { bulk::race(&mut start()) } else { Vec::new() };
-    report::progress("");
+    progress::progress("");
 
     let markdown = report::markdown(&server, &names, &results, &bulk);
     print!("{markdown}");

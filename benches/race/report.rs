@@ -1,18 +1,8 @@
-//! The results as Markdown, and progress on the way.
-
-use std::io::IsTerminal;
+//! The results as Markdown.
 
 use crate::bulk::BulkResult;
 use crate::contender::Contender;
 use crate::single::{Figures, Operation, ShapeResult};
-
-pub fn progress(text: &str) {
-    if std::io::stderr().is_terminal() {
-        eprint!("\r\x1b[K{text}");
-    } else if !text.is_empty() {
-        eprintln!("{text}");
-    }
-}
 
 fn time(seconds: f64) -> String {
     let (value, unit) = match seconds {

@@ -3,7 +3,7 @@
 
 use rand::prelude::*;
 
-use crate::contender::Dialect;
+use crate::wire::Dialect;
 
 #[derive(Clone, Copy)]
 pub enum Scores {

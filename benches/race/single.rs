@@ -4,9 +4,10 @@ use std::ops::Range;
 
 use rand::prelude::*;
 
-use crate::contender::{Dialect, Field, Pace, Round};
-use crate::report::progress;
+use crate::contender::{Field, Pace, Round, quantile};
+use crate::progress::progress;
 use crate::shape::Shape;
+use crate::wire::Dialect;
 
 const ROUNDS: usize = 5;
 const ROUND_COMMANDS: usize = 40_000;
@@ -132,12 +133,6 @@ impl Figures {
             slowest,
         }
     }
-}
-
-pub fn quantile(values: impl Iterator<Item = f64>, share: f64) -> f64 {
-    let mut values: Vec<_> = values.collect();
-    values.sort_by(f64::total_cmp);
-    values[((values.len() - 1) as f64 * share).round() as usize]
 }
 
 /// Each list has an item for each contender.
