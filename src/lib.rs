@@ -16,8 +16,9 @@
 mod commands;
 #[doc(hidden)]
 pub mod score;
+mod server;
 #[doc(hidden)]
-pub mod server;
+pub mod value;
 #[doc(hidden)]
 pub mod zset;
 

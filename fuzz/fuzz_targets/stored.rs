@@ -4,7 +4,7 @@
 
 use std::collections::HashSet;
 
-use exzset::server::stored::{self, Reader, Writer};
+use exzset::value::stored::{self, Reader, Writer};
 
 #[derive(Debug, PartialEq)]
 enum Field {

@@ -8,7 +8,6 @@ mod error;
 #[allow(unsafe_code)]
 pub(crate) mod ffi;
 mod settings;
-pub mod stored;
 
 pub(crate) use args::{Args, parse_integer};
 pub(crate) use error::{Error, Quoted, Result};

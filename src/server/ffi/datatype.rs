@@ -10,7 +10,7 @@ use super::allocator::ServerDefragmenter;
 use super::string::{OwnedString, bytes};
 use super::{Context, api, c_string, contain};
 use crate::score::{Format, Text};
-use crate::server::stored::{self, ENCODING_VERSION};
+use crate::value::stored::{self, ENCODING_VERSION};
 use crate::zset::{Defragmenter, ZSet, size_class};
 
 type Io = *mut raw::RedisModuleIO;
