@@ -5,13 +5,14 @@ mod board;
 use std::hint::black_box;
 
 use divan::Bencher;
-use exzset::score::{Component, Format, Score, Text};
-use exzset::zset::algebra::{Aggregate, Input, Operation};
-use exzset::zset::range::{Bounds, Limit, Query, ScoreBound};
+use exzset::score::{Format, Kinds, Score, Text};
+use exzset::value::Value;
+use exzset::value::algebra::{Aggregate, Input, Operation};
+use exzset::zset::range::{Bounds, Edge, Query, ScoreBound};
 use exzset::zset::{Direction, Entry, Ties, ZSet};
 use rand::prelude::*;
 
-use board::{member, score, score_text};
+use board::{member, score};
 
 const SIZES: [usize; 3] = [20, 10_000, 1_000_000];
 
@@ -55,7 +56,10 @@ mod single {
             size,
             |_| (),
             |set, member, ()| {
-                _ = black_box(set.rank(member, Direction::Descending, Ties::ByMember))
+                _ = black_box(
+                    set.find(member)
+                        .map(|found| set.rank(found, Direction::Descending, Ties::ByMember)),
+                )
             },
         );
     }
@@ -70,12 +74,8 @@ mod single {
     #[divan::bench(args = SIZES)]
     fn count(bencher: Bencher, size: usize) {
         let query = |rng: &mut SmallRng| {
-            let [min, max] = [(); 2].map(|()| ScoreBound::parse(&score_text(rng)).unwrap());
-            Query {
-                bounds: Bounds::Score { min, max },
-                direction: Direction::Ascending,
-                limit: Limit::NONE,
-            }
+            let [min, max] = [(); 2].map(|()| ScoreBound { score: score(rng), edge: Edge::Closed });
+            Query::new(Bounds::Score { min, max })
         };
         on_board(bencher, size, query, |set, _, query| _ = black_box(query.ranks(set)));
     }
@@ -88,7 +88,7 @@ mod single {
             |_| (),
             |set, _, ()| {
                 for entry in set.entries(size - 10..size, Direction::Descending) {
-                    black_box(Text::default().print(entry.score, Format::Tair));
+                    black_box(Text::default().print(entry.score, Kinds::PLAIN, Format::Tair));
                 }
             },
         );
@@ -104,12 +104,12 @@ mod bulk {
         bencher.bench_local(|| board(0..1_000_000, &mut SmallRng::seed_from_u64(1)));
     }
 
-    fn on_two_boards(bencher: Bencher, work: fn(Operation<'_>) -> ZSet) {
+    fn on_two_boards(bencher: Bencher, work: fn(Operation<'_>) -> Value) {
         let mut rng = SmallRng::seed_from_u64(2);
         let sets = [board(0..500_000, &mut rng), board(250_000..750_000, &mut rng)];
-        let inputs =
-            || sets.iter().map(|set| Input { source: set, weight: Component::from(1u8) }).collect();
-        bencher.bench_local(|| work(Operation::new(inputs(), Aggregate::Sum).unwrap()));
+        let values = sets.map(|set| Value::new(set, Kinds::PLAIN));
+        let inputs = || values.iter().map(Input::new).collect();
+        bencher.bench_local(|| work(Operation::new(inputs(), Aggregate::Sum, None).unwrap()));
     }
 
     #[divan::bench]
@@ -123,15 +123,18 @@ mod bulk {
     }
 }
 
-const TEXTS: [&str; 3] = ["417#88#902113", "1700000000123", "0.1#1234.5678#0.00025"];
+const TEXTS: [&str; 4] =
+    ["417.25#88.07#902113.99", "417#88#902113", "1700000000123", "0.1#1234.5678#0.00025"];
 
 #[divan::bench(args = TEXTS)]
 fn parse(text: &str) -> Score {
-    Score::parse(black_box(text).as_bytes()).unwrap()
+    Score::parse(black_box(text).as_bytes(), Kinds::PLAIN).unwrap()
 }
 
 #[divan::bench(args = TEXTS)]
 fn print(bencher: Bencher, text: &str) {
-    let score = Score::parse(text.as_bytes()).unwrap();
-    bencher.bench(|| black_box(Text::default().print(black_box(score.view()), Format::Tair)).len());
+    let score = Score::parse(text.as_bytes(), Kinds::PLAIN).unwrap();
+    bencher.bench(|| {
+        black_box(Text::default().print(black_box(score.view()), Kinds::PLAIN, Format::Tair)).len()
+    });
 }

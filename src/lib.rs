@@ -4,9 +4,10 @@
 //!
 //! | Layer | Job |
 //! |---|---|
-//! | `score` | A score: parse, compare, add, print. Knows nothing of Redis. |
-//! | `zset` | The set: skiplist, member index, ranges, set algebra. Knows nothing of Redis. |
-//! | `server` | The module API made safe, and the stored format. Only `server::ffi` calls the server. |
+//! | `score` | A score and its schema: parse, compare, add, print. |
+//! | `zset` | The ordered set: storage, ranges, ranks, set algebra. Knows nothing of schemas. |
+//! | `value` | What a key holds, its rules and its stored formats. Knows nothing of Redis. |
+//! | `server` | The module API made safe. Only `server::ffi` calls the server. |
 //! | `commands` | One table, and one file to a family of commands. No `unsafe`. |
 //!
 //! The interface is the module's commands. The Rust items are visible only for this repository's

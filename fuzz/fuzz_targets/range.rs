@@ -4,8 +4,8 @@
 
 use std::sync::LazyLock;
 
-use exzset::score::Score;
-use exzset::zset::range::{Bounds, LexBound, Limit, Query, ScoreBound};
+use exzset::score::{Kinds, Score};
+use exzset::zset::range::{Bounds, Edge, LexBound, Limit, Query, ScoreBound};
 use exzset::zset::{Direction, Entry, ZSet};
 
 /// Members ascend with the scores, so that lex ranges are defined too.
@@ -15,7 +15,7 @@ static SET: LazyLock<ZSet> = LazyLock::new(|| {
     for number in 0..300 {
         let score = format!("{}#{}", values[number / 30], values[number / 3 % 10]);
         set.member_mut(format!("{number:03}").as_bytes())
-            .set(Score::parse(score.as_bytes()).unwrap().view());
+            .set(Score::parse(score.as_bytes(), Kinds::PLAIN).unwrap().view());
     }
     set
 });
@@ -26,7 +26,7 @@ fn check(
     direction: Direction,
     keep: impl Fn(&Entry<'_>) -> bool,
 ) {
-    let Ok(ranks) = Query { bounds, direction, limit }.ranks(&SET) else { return };
+    let Ok(ranks) = Query { bounds, direction, after: None, limit }.ranks(&SET) else { return };
     let or_all = |number: i64| usize::try_from(number).unwrap_or(usize::MAX);
     let walked = SET.entries(0..SET.len(), direction).filter(keep);
     assert!(
@@ -38,9 +38,10 @@ fn check(
 /// Whether `entry` is on the `inside` of a score bound.
 fn within_score(text: &[u8], inside: std::cmp::Ordering) -> impl Fn(&Entry<'_>) -> bool {
     let (open, score) = (text.starts_with(b"("), text.strip_prefix(b"(").unwrap_or(text));
-    let bound: Vec<_> = Score::parse(score).unwrap().view().components().collect();
+    let bound: Vec<_> =
+        Score::parse(score, Kinds::PLAIN).unwrap().view().numbers(Kinds::PLAIN).collect();
     move |entry| {
-        let order = entry.score.components().take(bound.len()).cmp(bound.iter().copied());
+        let order = entry.score.numbers(Kinds::PLAIN).take(bound.len()).cmp(bound.iter().copied());
         order == inside || (order.is_eq() && !open)
     }
 }
@@ -63,6 +64,7 @@ libfuzzer_sys::fuzz_target!(|input: (i64, i64, bool, &[u8])| {
     let ranks = Query {
         bounds: Bounds::Rank { start: first, stop: second },
         direction,
+        after: None,
         limit: Limit::NONE,
     }
     .ranks(&SET)
@@ -72,7 +74,11 @@ libfuzzer_sys::fuzz_target!(|input: (i64, i64, bool, &[u8])| {
     let limit = Limit { offset: first, count: second };
     let Some(space) = text.iter().position(|&byte| byte == b' ') else { return };
     let (low, high) = (&text[..space], &text[space + 1..]);
-    if let (Ok(min), Ok(max)) = (ScoreBound::parse(low), ScoreBound::parse(high)) {
+    let parse = |text| {
+        let (edge, text) = Edge::split(text);
+        Score::parse_bound(text, Kinds::PLAIN).map(|score| ScoreBound { score, edge })
+    };
+    if let (Ok(min), Ok(max)) = (parse(low), parse(high)) {
         let (above, below) = (within_score(low, Greater), within_score(high, Less));
         check(Bounds::Score { min, max }, limit, direction, |entry| above(entry) && below(entry));
     }

@@ -1,12 +1,14 @@
-//! Any stored value: it loads exactly when it is whole and sound, and then saves what was read.
+//! Any stored value. One of format 0 loads exactly when it is whole and sound, and then saves what
+//! was read. Any that loads keeps the value's rules, and saves what loads to the same again.
 
 #![no_main]
 
 use std::collections::HashSet;
 
+use exzset::score::Kind;
 use exzset::value::stored::{self, Reader, Writer};
 
-#[derive(Debug, PartialEq)]
+#[derive(Debug, Clone, PartialEq)]
 enum Field {
     Unsigned(u64),
     String(Vec<u8>),
@@ -57,7 +59,10 @@ impl Reader for Input<'_> {
 
     fn string(&mut self) -> Option<Vec<u8>> {
         let form = usize::from(*self.bytes.split_off_first()?);
-        let value = [&vec![b'x'; form][..], self.bytes.split_off(..form % 4)?].concat();
+        let value = match form.checked_sub(240) {
+            Some(kinds) => [kinds / 4, kinds % 4].map(|kind| Kind::NAMED[kind].0).join("#").into(),
+            None => [&vec![b'x'; form][..], self.bytes.split_off(..form % 4)?].concat(),
+        };
         self.read.string(&value);
         Some(value)
     }
@@ -96,13 +101,41 @@ fn expected(read: &[Field]) -> Option<Fields> {
     Some(fields)
 }
 
+impl Reader for Fields {
+    type Bytes = Vec<u8>;
+
+    fn unsigned(&mut self) -> Option<u64> {
+        if let Field::Unsigned(value) = self.0.pop()? { Some(value) } else { None }
+    }
+
+    fn string(&mut self) -> Option<Vec<u8>> {
+        if let Field::String(value) = self.0.pop()? { Some(value) } else { None }
+    }
+
+    fn double(&mut self) -> Option<f64> {
+        if let Field::Double(bits) = self.0.pop()? { Some(f64::from_bits(bits)) } else { None }
+    }
+}
+
+fn load_and_save(reader: &mut impl Reader) -> Option<Vec<Field>> {
+    let value = stored::load(reader, 0).ok()?;
+    let set = value.set();
+    assert!(set.iter().all(|entry| set.score(entry.member) == Some(entry.score)));
+    assert!(value.each_deadline().all(|(_, member)| set.score(member).is_some()));
+    let mut fields = Fields::default();
+    stored::save(&value, &mut fields);
+    Some(fields.0)
+}
+
 libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
     let mut input = Input { bytes, read: Fields::default() };
-    let saved = stored::load(&mut input, 0).ok().map(|set| {
-        assert!(set.iter().all(|entry| set.score(entry.member) == Some(entry.score)));
-        let mut fields = Fields::default();
-        stored::save(&set, &mut fields);
-        fields.0
-    });
-    assert_eq!(saved, expected(&input.read.0).map(|fields| fields.0));
+    let saved = load_and_save(&mut input);
+    if input.read.0.first() != Some(&Field::Unsigned(0)) {
+        assert_eq!(saved, expected(&input.read.0).map(|fields| fields.0));
+    }
+    if let Some(saved) = saved {
+        // The reader takes fields from the end.
+        let again = load_and_save(&mut Fields(saved.iter().rev().cloned().collect()));
+        assert_eq!(again, Some(saved));
+    }
 });

@@ -1,167 +1,249 @@
 //! `EXZADD` and `EXZINCRBY`.
 
 use std::cmp::Ordering;
-use std::collections::HashSet;
+use std::ffi::CStr;
 
-use crate::score::{Increment, Score, ScoreRef, same_dimensions};
-use crate::server::{Arg, Args, Call, Error, Replicate, Result};
-use crate::zset::{Entry, MAX_MEMBERS, TooManyMembers, Written, ZSet};
+use super::expire::Time;
+use crate::score::{Arrivals, Increment, Kinds, Schema, Score, ScoreError, with_arrival};
+use crate::server::{Arg, Args, Call, Error, Replicate, Result, Word, WriteKey, clock};
+use crate::value::add::{Cap, Pair, Presence, Rules, Tally};
+use crate::value::{Value, Violation};
+use crate::zset::{Direction, ZSet};
 
-/// Which writes go ahead.
-#[derive(Clone, Copy, Default)]
-struct Condition {
-    /// `NX`.
-    only_new: bool,
-    /// `XX`.
-    only_existing: bool,
-    /// `GT` or `LT`: how a new score must compare with the present one.
-    change: Option<Ordering>,
-}
-
-impl Condition {
-    #[inline]
-    fn admits_member(self, present: Option<ScoreRef<'_>>) -> bool {
-        if present.is_some() { !self.only_new } else { !self.only_existing }
-    }
-
-    #[inline]
-    fn admits_score(self, present: Option<ScoreRef<'_>>, score: ScoreRef<'_>) -> bool {
-        self.change.zip(present).is_none_or(|(change, present)| score.cmp(&present) == change)
-    }
+/// What a pair's first word is, and what the reply tells.
+#[derive(Clone, Copy, Default, PartialEq, Eq)]
+enum Mode {
+    #[default]
+    CountAdded,
+    /// `CH`.
+    CountChanged,
+    /// `INCR`.
+    Increment,
 }
 
 #[derive(Default)]
 struct Options {
-    condition: Condition,
-    /// `CH`.
-    count_updates: bool,
-    /// `INCR`.
-    increment: bool,
+    rules: Rules,
+    mode: Mode,
+    schema: Option<Schema>,
 }
 
 impl Options {
     /// Reads the options, and returns them with the pairs that follow.
     #[inline]
     fn parse(mut args: Args<'_>) -> Result<(Self, &[[Arg; 2]])> {
-        let (mut options, mut greater, mut less) = (Self::default(), false, false);
-        let words = loop {
-            let rest = args.remaining();
-            match args.option().as_deref() {
-                Some(b"NX") => options.condition.only_new = true,
-                Some(b"XX") => options.condition.only_existing = true,
-                Some(b"GT") => {
-                    (greater, options.condition.change) = (true, Some(Ordering::Greater))
-                }
-                Some(b"LT") => (less, options.condition.change) = (true, Some(Ordering::Less)),
-                Some(b"CH") => options.count_updates = true,
-                Some(b"INCR") => options.increment = true,
-                _ => break rest,
-            }
+        let mut options = Self::default();
+        // Two words that are left can only be a pair.
+        let conflict = if args.remaining().len() == 2 && !starts_with_letter(&args) {
+            None
+        } else {
+            options.read(&mut args)?
         };
-        let (pairs @ [_, ..], []) = words.as_chunks() else {
+        let (pairs @ [_, ..], []) = args.remaining().as_chunks() else {
             return Err(Error::Syntax("scores and members must come in pairs"));
         };
-        let Condition { only_new, only_existing, .. } = options.condition;
-        if only_new && only_existing {
-            Err(Error::XxAndNx)
-        } else if (greater && less) || ((greater || less) && only_new) {
-            Err(Error::GtLtAndNx)
+        conflict.map_or(Ok((options, pairs)), Err)
+    }
+
+    /// Returns the error for options that do not go together, which waits until the pairs are seen.
+    #[inline(never)]
+    fn read(&mut self, args: &mut Args<'_>) -> Result<Option<Error>> {
+        let [mut absent, mut present, mut greater, mut less] = [false; 4];
+        while starts_with_letter(args) {
+            let mut rest = *args;
+            match rest.option().as_deref().unwrap_or_default() {
+                b"NX" => (absent, self.rules.presence) = (true, Presence::Absent),
+                b"XX" => (present, self.rules.presence) = (true, Presence::Present),
+                b"GT" => (greater, self.rules.change) = (true, Some(Ordering::Greater)),
+                b"LT" => (less, self.rules.change) = (true, Some(Ordering::Less)),
+                b"CH" if self.mode == Mode::Increment => {}
+                b"CH" => self.mode = Mode::CountChanged,
+                b"INCR" => self.mode = Mode::Increment,
+                b"KEEPMAX" => self.read_cap(&mut rest, Direction::Descending)?,
+                b"KEEPMIN" => self.read_cap(&mut rest, Direction::Ascending)?,
+                b"EX" => self.read_deadline(&mut rest, Time::SECONDS)?,
+                b"PX" => self.read_deadline(&mut rest, Time::MILLISECONDS)?,
+                b"EXAT" => self.read_deadline(&mut rest, Time::UNIX_SECONDS)?,
+                b"PXAT" => self.read_deadline(&mut rest, Time::UNIX_MILLISECONDS)?,
+                b"SCHEMA" if self.schema.is_some() => {
+                    return Err(Error::Syntax("SCHEMA comes once"));
+                }
+                b"SCHEMA" => self.schema = Some(Schema::parse(rest.bytes()?)?),
+                _ => break,
+            }
+            *args = rest;
+        }
+        Ok(if absent && present {
+            Some(Error::XxAndNx)
         } else {
-            Ok((options, pairs))
+            ((greater && less) || ((greater || less) && absent)).then_some(Error::GtLtAndNx)
+        })
+    }
+
+    fn read_cap(&mut self, args: &mut Args<'_>, direction: Direction) -> Result {
+        let size = args.positive("the size after KEEPMAX or KEEPMIN")?;
+        let earlier = self.rules.cap.replace(Cap { direction, size });
+        earlier.map_or(Ok(()), |_| Err(Error::Syntax("there is one KEEPMAX or KEEPMIN at most")))
+    }
+
+    fn read_deadline(&mut self, args: &mut Args<'_>, time: Time) -> Result {
+        let count = Some(args.integer(Error::Integer)?).filter(|&count| count > 0);
+        let deadline = time.deadline(count.ok_or(Violation::Deadline("positive"))?)?;
+        let earlier = self.rules.deadline.replace(deadline);
+        earlier.map_or(Ok(()), |_| Err(Error::Syntax("there is one EX, PX, EXAT or PXAT at most")))
+    }
+
+    /// How the scores are parsed: by `SCHEMA`, which must then be the key's own, or by the key.
+    #[inline]
+    fn kinds<'a>(&'a self, key: &'a Result<WriteKey<'_>>) -> Result<Kinds<'a>> {
+        let Some(schema) = &self.schema else { return Ok(WriteKey::kinds(key)) };
+        if let Some(value) = key.as_ref().ok().and_then(WriteKey::value) {
+            value.check_schema(schema)?;
+        }
+        Ok(schema.kinds())
+    }
+
+    /// The value of a new key, whose first score has so many dimensions.
+    fn new_value(&self, dimensions: usize) -> Value {
+        match &self.schema {
+            Some(schema) => Value::new(ZSet::new(schema.dimensions()), schema.kinds()),
+            None => Value::new(ZSet::new(dimensions), Kinds::PLAIN),
         }
     }
+
+    /// Makes the write known, if it changed anything. `arrival` is the first time that a `*` got.
+    #[inline]
+    fn commit(&self, key: WriteKey<'_>, tally: Tally, pairs: &[[Arg; 2]], arrival: Option<u64>) {
+        let event = if self.mode == Mode::Increment { c"exzincr" } else { c"exzadd" };
+        let events: &[&CStr] = match (tally.wrote(), tally.evicted > 0) {
+            (true, false) => &[event],
+            (true, true) => &[event, c"exzremrangebyrank"],
+            (false, true) => &[c"exzremrangebyrank"],
+            (false, false) => return,
+        };
+        if arrival.is_none() && self.rules.deadline.is_none() && self.schema.is_none() {
+            key.commit(events, Replicate::Verbatim);
+        } else {
+            key.commit(events, Replicate::As(c"EXZADD", &self.restate(pairs, arrival)));
+        }
+    }
+
+    /// The command's words for a server with another clock, and with no `SCHEMA` that is plain.
+    #[inline(never)]
+    fn restate<'a>(&self, pairs: &'a [[Arg; 2]], arrival: Option<u64>) -> Vec<Word<'a>> {
+        let Rules { presence, change, cap, deadline } = self.rules;
+        let flags: [(bool, &[u8]); 5] = [
+            (presence == Presence::Absent, b"NX"),
+            (presence == Presence::Present, b"XX"),
+            (change == Some(Ordering::Greater), b"GT"),
+            (change == Some(Ordering::Less), b"LT"),
+            (self.mode == Mode::Increment, b"INCR"),
+        ];
+        let mut words = Vec::with_capacity(2 * pairs.len() + 8);
+        words.extend(flags.into_iter().filter(|flag| flag.0).map(|flag| Word::Bytes(flag.1)));
+        if let Some(schema) = self.schema.as_ref().filter(|schema| !schema.kinds().is_plain()) {
+            words.extend([Word::Bytes(b"SCHEMA"), Word::Owned(schema.to_string().into())]);
+        }
+        if let Some(Cap { direction, size }) = cap {
+            let name = if direction == Direction::Descending { b"KEEPMAX" } else { b"KEEPMIN" };
+            words.extend([Word::Bytes(name), Word::Integer(size as u64)]);
+        }
+        if let Some(deadline) = deadline {
+            words.extend([Word::Bytes(b"PXAT"), Word::Integer(deadline.milliseconds())]);
+        }
+        let mark: &[u8] = if self.mode == Mode::Increment { b"=" } else { b"" };
+        let mut time = arrival.unwrap_or_default();
+        for [score, member] in pairs {
+            let stamped = with_arrival(score.bytes(), mark, time).inspect(|_| time += 1);
+            words.push(stamped.map_or(Word::Bytes(score.bytes()), Word::Owned));
+            words.push(Word::Bytes(member.bytes()));
+        }
+        words
+    }
+}
+
+/// Every option does, and of scores only `inf`.
+#[inline]
+fn starts_with_letter(args: &Args<'_>) -> bool {
+    args.remaining()
+        .first()
+        .and_then(|word| word.bytes().first())
+        .is_some_and(u8::is_ascii_alphabetic)
 }
 
 pub fn add(call: &mut Call<'_>) -> Result {
-    let key = call.args.required()?;
+    let name = call.args.required()?;
     let (options, pairs) = Options::parse(call.args)?;
-    match pairs {
-        [[amount, member]] if options.increment => {
-            apply_increment(call, key, amount, member, options.condition)
-        }
-        _ if options.increment => Err(Error::IncrOfMany),
-        [[score, _]] => set_scores(call, key, pairs, &[Score::parse(score.bytes())?], &options),
-        _ => {
-            let scores = pairs.iter().map(|[score, _]| Ok(Score::parse(score.bytes())?));
-            set_scores(call, key, pairs, &scores.collect::<Result<Vec<_>>>()?, &options)
-        }
+    if options.mode == Mode::Increment {
+        return apply_increment(call, name, pairs, &options);
     }
+    let key = call.keys.write(name);
+    let kinds = options.kinds(&key)?;
+    let parse = |arrivals: &mut Arrivals, position: usize| {
+        let [text, member] = pairs[position].each_ref().map(Arg::bytes);
+        let score = Score::parse_arriving(text, kinds, arrivals);
+        Ok((score.map_err(|cause| Error::pair(cause, text, position))?, member))
+    };
+    let (one, many, arrival);
+    let parsed: &[Pair<'_>] = if pairs.len() == 1 {
+        (one, arrival) = clock::with_arrivals(|arrivals| parse(arrivals, 0));
+        match one {
+            Ok(ref pair) => std::slice::from_ref(pair),
+            Err(error) => return Err(error),
+        }
+    } else {
+        let (all, first) = clock::with_arrivals(|arrivals| {
+            (0..pairs.len()).map(|position| parse(arrivals, position)).collect::<Result<Vec<_>>>()
+        });
+        (many, arrival) = (all?, first);
+        &many
+    };
+
+    let mut key = key?;
+    let value = key.value_or(|| options.new_value(parsed[0].0.dimensions()));
+    let tally = value.add(parsed, &options.rules).map_err(|cause| blame(cause, pairs, parsed))?;
+    let updated = if options.mode == Mode::CountChanged { tally.updated } else { 0 };
+    call.reply.integer(tally.added + updated);
+    options.commit(key, tally, pairs, arrival);
+    Ok(())
+}
+
+/// Names the pair that has the wrong number of dimensions, where there are several.
+#[cold]
+fn blame(violation: Violation, pairs: &[[Arg; 2]], parsed: &[Pair<'_>]) -> Error {
+    if let (Violation::Score(cause @ ScoreError::Mismatch { key, .. }), [_, _, ..]) =
+        (&violation, pairs)
+        && let Some(position) = parsed.iter().position(|(score, _)| score.dimensions() != *key)
+    {
+        return Error::pair(*cause, pairs[position][0].bytes(), position);
+    }
+    violation.into()
 }
 
 pub fn increment(call: &mut Call<'_>) -> Result {
-    let (key, amount, member) =
-        (call.args.required()?, call.args.required()?, call.args.required()?);
-    apply_increment(call, key, amount, member, Condition::default())
+    let name = call.args.required()?;
+    let options = Options { mode: Mode::Increment, ..Options::default() };
+    apply_increment(call, name, call.args.remaining().as_chunks().0, &options)
 }
 
-fn set_scores(
-    call: &mut Call<'_>,
-    key: &Arg,
-    pairs: &[[Arg; 2]],
-    scores: &[Score],
-    options: &Options,
-) -> Result {
-    let members = || pairs.iter().map(|[_, member]| member.bytes());
-    let mut key = call.keys.write(key)?;
-    let set = key.set_or_new(scores.first().map_or(1, Score::dimensions));
-    scores.iter().try_for_each(|score| same_dimensions(set.dimensions(), score.dimensions()))?;
-    check_room(set, members(), options.condition)?;
-
-    let (mut added, mut updated) = (0, 0);
-    for (member, score) in members().zip(scores) {
-        let (condition, score) = (options.condition, score.view());
-        let admit = |present: Option<ScoreRef<'_>>| {
-            condition.admits_member(present) && condition.admits_score(present, score)
-        };
-        match set.put(Entry { score, member }, admit) {
-            Written::Added => added += 1,
-            Written::Updated => updated += 1,
-            Written::Unchanged => {}
-        }
-    }
-    call.reply.integer(if options.count_updates { added + updated } else { added });
-    if added + updated > 0 {
-        key.commit(c"exzadd", Replicate::Verbatim);
-    }
-    Ok(())
-}
-
+#[inline(always)]
 fn apply_increment(
     call: &mut Call<'_>,
-    key: &Arg,
-    amount: &Arg,
-    member: &Arg,
-    condition: Condition,
+    name: &Arg,
+    pairs: &[[Arg; 2]],
+    options: &Options,
 ) -> Result {
-    let increment = Increment::parse(amount.bytes())?;
-    let mut key = call.keys.write(key)?;
-    let set = key.set_or_new(increment.dimensions());
-    same_dimensions(set.dimensions(), increment.dimensions())?;
-    check_room(set, [member.bytes()].into_iter(), condition)?;
+    let [[amount, member]] = pairs else { return Err(Error::IncrOfMany) };
+    let key = call.keys.write(name);
+    let (kinds, amount) = (options.kinds(&key)?, amount.bytes());
+    let (increment, arrival) =
+        clock::with_arrivals(|arrivals| Increment::parse(amount, kinds, arrivals));
+    let increment = increment.as_ref().map_err(|&cause| Error::score(cause, amount))?;
 
-    let member = set.member_mut(member.bytes());
-    let present = member.score();
-    let score = condition.admits_member(present).then(|| increment.apply(present)).transpose()?;
-    let score =
-        score.as_ref().map(Score::view).filter(|&score| condition.admits_score(present, score));
-    call.reply.score_or_nil(score);
-    if score.is_some_and(|score| member.set(score) != Written::Unchanged) {
-        key.commit(c"exzincr", Replicate::Verbatim);
-    }
+    let mut key = key?;
+    let value = key.value_or(|| options.new_value(increment.dimensions()));
+    let (score, tally) = value.increment(member.bytes(), increment, &options.rules)?;
+    call.reply.score_or_nil(score.as_ref().map(Score::view), value.kinds());
+    options.commit(key, tally, pairs, arrival);
     Ok(())
-}
-
-/// Fails if adding those of `members` that are new would pass the limit.
-#[inline]
-fn check_room<'a>(
-    set: &ZSet,
-    members: impl ExactSizeIterator<Item = &'a [u8]>,
-    condition: Condition,
-) -> Result {
-    let room = MAX_MEMBERS - set.len();
-    if members.len() <= room || condition.only_existing {
-        return Ok(());
-    }
-    let new: HashSet<_> = members.filter(|member| set.score(member).is_none()).collect();
-    if new.len() <= room { Ok(()) } else { Err(TooManyMembers.into()) }
 }

@@ -1,10 +1,10 @@
 //! Union, intersection and difference: replied, stored or counted.
 
 use super::rows::{Columns, reply_rows};
-use crate::score::{Component, parse_number};
-use crate::server::{Arg, Call, Error, Quoted, Replicate, Result, parse_integer};
-use crate::zset::ZSet;
-use crate::zset::algebra::{Aggregate, Input, Operation};
+use crate::score::Schema;
+use crate::server::{Arg, Call, Error, Purpose, Quoted, Replicate, Result, parse_count};
+use crate::value::Value;
+use crate::value::algebra::{Aggregate, Operation, Weight};
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Operator {
@@ -23,8 +23,10 @@ enum Target {
 
 struct Request<'a> {
     keys: &'a [Arg],
-    weights: Vec<Component>,
+    weights: Vec<Weight>,
     aggregate: Aggregate,
+    schema: Option<Schema>,
+    purpose: Purpose,
     columns: Columns,
     limit: usize,
 }
@@ -34,13 +36,15 @@ impl<'a> Request<'a> {
         let args = &mut call.args;
         let numkeys =
             usize::try_from(args.integer(Error::Integer)?).ok().filter(|&count| count > 0);
-        let numkeys = numkeys.ok_or(Error::NoInputs(call.name))?;
+        let numkeys = numkeys.ok_or(Error::NoInputs(call.command.name))?;
         let keys =
             args.several(numkeys).ok_or(Error::Syntax("there are fewer keys than numkeys says"))?;
         let mut request = Self {
             keys,
-            weights: vec![Component::from(1u8); numkeys],
+            weights: vec![Weight::default(); numkeys],
             aggregate: Aggregate::Sum,
+            schema: None,
+            purpose: if target == Target::Store { Purpose::Store } else { Purpose::Reply },
             columns: Columns::Members,
             limit: usize::MAX,
         };
@@ -52,7 +56,7 @@ impl<'a> Request<'a> {
                         .several(numkeys)
                         .ok_or(Error::Syntax("WEIGHTS takes one weight for each key"))?;
                     let parse =
-                        |text| parse_number(text).map_err(|_| Error::Weight(Quoted::new(text)));
+                        |text| Weight::parse(text).map_err(|_| Error::Weight(Quoted::new(text)));
                     request.weights =
                         weights.iter().map(Arg::bytes).map(parse).collect::<Result<_>>()?;
                 }
@@ -65,11 +69,12 @@ impl<'a> Request<'a> {
                         _ => return Err(Error::Syntax("AGGREGATE takes SUM, MIN, MAX or COUNT")),
                     }
                 }
+                b"SCHEMA" if combines_scores => {
+                    request.schema = Some(Schema::parse(args.bytes()?)?)
+                }
                 b"WITHSCORES" if target == Target::Reply => request.columns = Columns::WithScores,
                 b"LIMIT" if target == Target::Count => {
-                    let limit =
-                        parse_integer(args.bytes()?).and_then(|limit| usize::try_from(limit).ok());
-                    request.limit = match limit.ok_or(Error::NegativeLimit)? {
+                    request.limit = match parse_count(args.bytes()?).ok_or(Error::NegativeLimit)? {
                         0 => usize::MAX,
                         limit => limit,
                     };
@@ -82,15 +87,12 @@ impl<'a> Request<'a> {
 
     /// Opens the inputs for the length of `work`.
     fn run<T>(&self, call: &mut Call<'_>, work: impl FnOnce(Operation<'_>) -> T) -> Result<T> {
-        let operands = call.keys.operands(self.keys)?;
-        let inputs = operands
-            .iter()
-            .zip(&self.weights)
-            .map(|(operand, &weight)| Input { source: operand.source(), weight });
-        Ok(work(Operation::new(inputs.collect(), self.aggregate)?))
+        let operands = call.keys.operands(self.keys, self.purpose)?;
+        let inputs = operands.iter().zip(&self.weights).map(|(one, &weight)| one.input(weight));
+        Ok(work(Operation::new(inputs.collect(), self.aggregate, self.schema.as_ref())?))
     }
 
-    fn evaluate(&self, call: &mut Call<'_>, operator: Operator) -> Result<ZSet> {
+    fn evaluate(&self, call: &mut Call<'_>, operator: Operator) -> Result<Value> {
         let result = self.run(call, |operation| match operator {
             Operator::Union => operation.union(),
             Operator::Intersection => operation.intersection(),
@@ -103,7 +105,7 @@ impl<'a> Request<'a> {
 pub fn read(call: &mut Call<'_>, operator: Operator) -> Result {
     let request = Request::parse(call, operator, Target::Reply)?;
     let result = request.evaluate(call, operator)?;
-    reply_rows(&mut call.reply, result.iter(), request.columns);
+    reply_rows(&mut call.reply, result.set().iter(), result.kinds(), request.columns);
     Ok(())
 }
 
@@ -115,7 +117,7 @@ pub fn store(call: &mut Call<'_>, operator: Operator) -> Result {
         Operator::Intersection => c"exzinterstore",
         Operator::Difference => c"exzdiffstore",
     };
-    call.reply.integer(result.len());
+    call.reply.integer(result.set().len());
     call.keys.store(destination, result, event, Replicate::Verbatim);
     Ok(())
 }

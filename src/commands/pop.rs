@@ -2,10 +2,10 @@
 
 use std::num::NonZeroU64;
 
-use super::rows::{Columns, reply_rows};
+use super::rows::{Columns, reply_pairs, reply_rows};
 use crate::score::parse_number;
 use crate::server::{
-    Arg, Args, Call, Error, Quoted, Replicate, Reply, Result, Wake, Word, WriteKey, parse_integer,
+    Arg, Args, Awaiting, Call, Error, Quoted, Replicate, Reply, Result, Word, WriteKey, parse_count,
 };
 use crate::zset::Direction;
 use crate::zset::range::part;
@@ -32,40 +32,40 @@ struct Pop {
 impl Pop {
     /// Pops and replies, unless the key is missing or nothing is asked for. Returns whether it did.
     fn take(self, mut key: WriteKey<'_>, name: &Arg, reply: &mut Reply<'_>) -> bool {
-        let Some(set) = key.set().filter(|_| self.count > 0) else {
+        let Some(value) = key.value_mut().filter(|_| self.count > 0) else {
             return false;
         };
-        let ranks = part(0..set.len(), self.direction, 0, self.count);
-        let entries = set.entries(ranks.clone(), self.direction);
-        if self.shape == Shape::Flat {
-            reply_rows(reply, entries, Columns::WithScores);
-        } else {
-            reply.array(if self.shape == Shape::Triple { 3 } else { 2 });
-            reply.bytes(name.bytes());
-            if self.shape == Shape::Nested {
-                reply.array(entries.len());
-            }
-            for entry in entries {
-                if self.shape == Shape::Nested {
-                    reply.array(2);
+        let ranks = part(0..value.set().len(), self.direction, 0, self.count);
+        let (entries, kinds) = (value.set().entries(ranks.clone(), self.direction), value.kinds());
+        match self.shape {
+            Shape::Flat => reply_rows(reply, entries, kinds, Columns::WithScores),
+            Shape::Triple => {
+                reply.array(3);
+                reply.bytes(name.bytes());
+                for entry in entries {
+                    reply.bytes(entry.member);
+                    reply.score(entry.score, kinds);
                 }
-                reply.bytes(entry.member);
-                reply.score(entry.score);
+            }
+            Shape::Nested => {
+                reply.array(2);
+                reply.bytes(name.bytes());
+                reply_pairs(reply, entries, kinds);
             }
         }
-        set.remove_ranks(ranks.clone());
+        value.remove_ranks(ranks.clone());
 
         let (command, event) = match self.direction {
             Direction::Ascending => (c"EXZPOPMIN", c"exzpopmin"),
             Direction::Descending => (c"EXZPOPMAX", c"exzpopmax"),
         };
-        let count = [Word::Integer(ranks.len())];
+        let count = [Word::Integer(ranks.len() as u64)];
         let replicate = match self.shape {
             Shape::Flat => Replicate::Verbatim,
             Shape::Triple => Replicate::As(command, &[]),
             Shape::Nested => Replicate::As(command, &count),
         };
-        key.commit(event, replicate);
+        key.commit(&[event], replicate);
         true
     }
 
@@ -79,42 +79,29 @@ impl Pop {
         Ok(false)
     }
 
-    /// Serves a waiting client. A key that has come to hold another type leaves it waiting.
-    fn resume(self, call: &mut Call<'_>, name: &Arg) -> Wake {
-        let served = call.keys.write(name).is_ok_and(|key| self.take(key, name, &mut call.reply));
-        if served { Wake::Served } else { Wake::KeepWaiting }
-    }
-
-    fn one(direction: Direction) -> Self {
-        Self { direction, count: 1, shape: Shape::Triple }
-    }
-
     /// Reads `numkeys key ... MIN|MAX [COUNT count]`.
     fn parse_multiple(mut args: Args<'_>) -> Result<(Self, &[Arg])> {
-        let positive = |text: &[u8], what| {
-            let value = parse_integer(text).and_then(|value| usize::try_from(value).ok());
-            value.filter(|&value| value > 0).ok_or(Error::NotPositive(what))
-        };
-        let numkeys = positive(args.bytes()?, "numkeys")?;
+        let numkeys = args.positive("numkeys")?;
         let names =
             args.several(numkeys).ok_or(Error::Syntax("there are fewer keys than numkeys says"))?;
-        let direction = match args.option().as_deref() {
-            Some(b"MIN") => Direction::Ascending,
-            Some(b"MAX") => Direction::Descending,
-            _ => return Err(Error::Syntax("MIN or MAX must follow the keys")),
-        };
-        let count = match args.option() {
-            None => 1,
-            Some(option) if &*option == b"COUNT" => positive(args.bytes()?, "count")?,
-            Some(option) => return Err(option.unexpected()),
-        };
+        let direction = parse_end(&mut args, "MIN or MAX must follow the keys")?;
+        let count = if args.accept(b"COUNT") { args.positive("count")? } else { 1 };
         args.finish()?;
         Ok((Self { direction, count, shape: Shape::Nested }, names))
     }
 }
 
+/// Reads `MIN` or `MAX`, as the direction that starts at that end.
+pub fn parse_end(args: &mut Args<'_>, complaint: &'static str) -> Result<Direction> {
+    match args.option().as_deref() {
+        Some(b"MIN") => Ok(Direction::Ascending),
+        Some(b"MAX") => Ok(Direction::Descending),
+        _ => Err(Error::Syntax(complaint)),
+    }
+}
+
 /// Reads seconds as milliseconds, rounded up. Zero is no timeout.
-fn parse_timeout(text: &[u8]) -> Result<Option<NonZeroU64>> {
+pub fn parse_timeout(text: &[u8]) -> Result<Option<NonZeroU64>> {
     /// The server adds the present time to it in 64 bits.
     const MAX_MILLISECONDS: f64 = (i64::MAX / 2) as f64;
     let seconds = *parse_number(text).map_err(|_| Error::Timeout("not a float or out of range"))?;
@@ -128,8 +115,7 @@ fn parse_timeout(text: &[u8]) -> Result<Option<NonZeroU64>> {
 pub fn single(call: &mut Call<'_>, direction: Direction) -> Result {
     let name = call.args.required()?;
     let count = call.args.optional().map_or(Ok(1), |count| {
-        let value = parse_integer(count.bytes()).and_then(|value| usize::try_from(value).ok());
-        value.ok_or_else(|| Error::Integer(Quoted::new(count.bytes())))
+        parse_count(count.bytes()).ok_or_else(|| Error::Integer(Quoted::new(count.bytes())))
     })?;
     let pop = Pop { direction, count, shape: Shape::Flat };
     if !pop.take(call.keys.write(name)?, name, &mut call.reply) {
@@ -148,22 +134,12 @@ pub fn multiple(call: &mut Call<'_>) -> Result {
 
 pub fn blocking(call: &mut Call<'_>, direction: Direction) -> Result {
     let [names @ .., timeout] = call.args.remaining() else {
-        return Err(Error::Arity(call.name));
+        return Err(Error::Arity(call.command.name));
     };
     let timeout = parse_timeout(timeout.bytes())?;
-    if !Pop::one(direction).take_first(call, names)? {
-        call.block(
-            names,
-            timeout,
-            match direction {
-                Direction::Ascending => {
-                    |call, name| Ok(Pop::one(Direction::Ascending).resume(call, name))
-                }
-                Direction::Descending => {
-                    |call, name| Ok(Pop::one(Direction::Descending).resume(call, name))
-                }
-            },
-        );
+    let pop = Pop { direction, count: 1, shape: Shape::Triple };
+    if !pop.take_first(call, names)? {
+        call.wait(names, timeout, Awaiting::Member);
     }
     Ok(())
 }
@@ -173,10 +149,7 @@ pub fn blocking_multiple(call: &mut Call<'_>) -> Result {
     let (pop, names) = Pop::parse_multiple(call.args)?;
     let timeout = parse_timeout(timeout)?;
     if !pop.take_first(call, names)? {
-        call.block(names, timeout, |call, name| {
-            let _timeout = call.args.required()?;
-            Ok(Pop::parse_multiple(call.args)?.0.resume(call, name))
-        });
+        call.wait(names, timeout, Awaiting::Member);
     }
     Ok(())
 }

@@ -1,9 +1,9 @@
 //! `EXZRANDMEMBER`.
 
 use super::rows::{Columns, reply_rows};
-use crate::score::TEXT_PER_BYTE;
+use crate::score::{Format, MAX_TEXT_PER_DIMENSION, Text};
 use crate::server::{Call, Error, Result};
-use crate::zset::ZSet;
+use crate::value::Value;
 
 /// A module cannot see that its client has reached the output limit, so it bounds the one reply
 /// whose size has nothing to do with the size of the data.
@@ -14,7 +14,11 @@ pub fn members(call: &mut Call<'_>) -> Result {
     let key = call.args.required()?;
     let mut rng = rand::rng();
     if call.args.remaining().is_empty() {
-        match call.keys.read(key)?.and_then(|set| set.sample_repeating(&mut rng, 1).next()) {
+        match call
+            .keys
+            .read(key)?
+            .and_then(|value| value.set().sample_repeating(&mut rng, 1).next())
+        {
             Some(entry) => call.reply.bytes(entry.member),
             None => call.reply.nil(),
         }
@@ -34,24 +38,38 @@ pub fn members(call: &mut Call<'_>) -> Result {
     let rows = count.unsigned_abs() as usize;
     match call.keys.read(key)? {
         None => call.reply.array(0),
-        Some(set) if count >= 0 => {
-            reply_rows(&mut call.reply, set.sample_distinct(&mut rng, rows), columns)
+        Some(value) if count >= 0 => {
+            let entries = value.set().sample_distinct(&mut rng, rows);
+            reply_rows(&mut call.reply, entries, value.kinds(), columns);
         }
-        Some(set) if expected_bytes(set, rows, columns) > MAX_REPLY_BYTES => {
+        Some(value) if is_too_long(value, rows, columns) => {
             return Err(Error::OutOfRange("a negative count asks for a reply of at most 512 MiB"));
         }
-        Some(set) => reply_rows(&mut call.reply, set.sample_repeating(&mut rng, rows), columns),
+        Some(value) => {
+            let entries = value.set().sample_repeating(&mut rng, rows);
+            reply_rows(&mut call.reply, entries, value.kinds(), columns);
+        }
     }
     Ok(())
 }
 
-fn expected_bytes(set: &ZSet, rows: usize, columns: Columns) -> u128 {
+/// Whether so many rows are expected to pass [`MAX_REPLY_BYTES`].
+fn is_too_long(value: &Value, rows: usize, columns: Columns) -> bool {
     /// `$n\r\n` and `\r\n`.
     const FRAMING: usize = 6;
-    let payload = set.payload();
-    let mut whole_set = payload.members + FRAMING * set.len();
-    if columns == Columns::WithScores {
-        whole_set += payload.scores * TEXT_PER_BYTE + FRAMING * set.len();
+    /// Scores' texts differ in length by a factor of 13 at most, so a sample tells their mean.
+    const SAMPLE: usize = 1000;
+    let set = value.set();
+    let member = set.member_bytes().div_ceil(set.len().max(1)) + FRAMING;
+    let passes = |score: usize| (member + score) as u128 * rows as u128 > MAX_REPLY_BYTES;
+    if columns == Columns::Members {
+        return passes(0);
     }
-    whole_set as u128 * rows as u128 / set.len().max(1) as u128
+    passes(set.dimensions() * MAX_TEXT_PER_DIMENSION + FRAMING) && {
+        let mut text = Text::default();
+        let sample = set.sample_repeating(rand::rng(), SAMPLE);
+        let lengths =
+            sample.map(|entry| text.print(entry.score, value.kinds(), Format::Tair).len());
+        passes(lengths.sum::<usize>() / SAMPLE + FRAMING)
+    }
 }

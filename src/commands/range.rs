@@ -1,16 +1,12 @@
-//! Reading, counting and storing ranges, and the syntax of a range.
+//! Reading, counting and storing ranges.
 
-use super::rows::{Columns, reply_rows};
-use crate::server::{Args, Call, Error, Quoted, Replicate, Result, Word, parse_integer};
-use crate::zset::range::{Bounds, LexBound, Limit, Query, ScoreBound};
+use super::bounds::{self, By};
+use super::rows::{Columns, Layout};
+use crate::score::{Kinds, Score};
+use crate::server::{Args, Call, Error, Replicate, Result, Word};
+use crate::value::Value;
+use crate::zset::range::{Bounds, Limit, Query};
 use crate::zset::{Direction, ZSet};
-
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum By {
-    Rank,
-    Score,
-    Lex,
-}
 
 /// What a command's name settles about its range.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -20,100 +16,118 @@ pub enum Form {
     Unified,
 }
 
-/// Reads the two bounds of a command that takes nothing else, and so has no direction or limit.
-#[inline]
-pub fn parse_plain<'a>(args: &mut Args<'a>, by: By) -> Result<Query<'a>> {
-    let bounds = parse_bounds(by, args.bytes()?, args.bytes()?)?;
-    Ok(Query { bounds, direction: Direction::Ascending, limit: Limit::NONE })
+/// A range whose scores are still text, since only its key says how to read them.
+struct Request<'a> {
+    by: By,
+    /// In the order sent.
+    ends: [&'a [u8]; 2],
+    direction: Direction,
+    /// A score and a member.
+    after: Option<[&'a [u8]; 2]>,
+    limit: Option<Limit>,
+    layout: Layout,
+    /// `XX`: a missing key is nil.
+    needs_key: bool,
 }
 
-#[inline]
-fn parse_bounds<'a>(by: By, low: &'a [u8], high: &'a [u8]) -> Result<Bounds<'a>> {
-    let rank = |text| parse_integer(text).ok_or_else(|| Error::Position(Quoted::new(text)));
-    let score = |text| ScoreBound::parse(text).map_err(Error::ScoreBound);
-    let lex = |text| LexBound::parse(text).ok_or_else(|| Error::LexBound(Quoted::new(text)));
-    Ok(match by {
-        By::Rank => Bounds::Rank { start: rank(low)?, stop: rank(high)? },
-        By::Score => Bounds::Score { min: score(low)?, max: score(high)? },
-        By::Lex => Bounds::Lex { min: lex(low)?, max: lex(high)? },
-    })
-}
-
-/// Reads two bounds and the options after them.
-#[inline]
-fn parse<'a>(args: &mut Args<'a>, form: Form) -> Result<(Query<'a>, Columns)> {
-    let (first, second) = (args.bytes()?, args.bytes()?);
-    let (mut by, mut direction) = match form {
-        Form::Fixed(by, direction) => (by, direction),
-        Form::Unified => (By::Rank, Direction::Ascending),
-    };
-    let (mut columns, mut limit) = (Columns::Members, None);
-    while let Some(option) = args.option() {
-        match (&*option, form) {
-            (b"WITHSCORES", _) => columns = Columns::WithScores,
-            (b"LIMIT", _) if args.remaining().len() < 2 => {
-                return Err(Error::Syntax("LIMIT takes an offset and a count"));
+impl<'a> Request<'a> {
+    /// Reads two bounds and the options after them.
+    #[inline(always)]
+    fn parse(args: &mut Args<'a>, form: Form) -> Result<Self> {
+        let ends = [args.bytes()?, args.bytes()?];
+        let (mut by, mut direction) = match form {
+            Form::Fixed(by, direction) => (by, direction),
+            Form::Unified => (By::Rank, Direction::Ascending),
+        };
+        let (mut after, mut limit, mut layout, mut needs_key) =
+            (None, None, Layout::default(), false);
+        while let Some(option) = args.option() {
+            match (&*option, form) {
+                (b"LIMIT", _) if args.remaining().len() < 2 => {
+                    return Err(Error::Syntax("LIMIT takes an offset and a count"));
+                }
+                (b"LIMIT", _) => {
+                    limit = Some(Limit {
+                        offset: args.integer(Error::Position)?,
+                        count: args.integer(Error::Position)?,
+                    })
+                }
+                (b"AFTER", _) if after.is_none() => after = Some([args.bytes()?, args.bytes()?]),
+                (b"XX", _) => needs_key = true,
+                (b"REV", Form::Unified) if direction == Direction::Ascending => {
+                    direction = Direction::Descending
+                }
+                (b"BYSCORE", Form::Unified) if by == By::Rank => by = By::Score,
+                (b"BYLEX", Form::Unified) if by == By::Rank => by = By::Lex,
+                _ => layout.read(&option, args)?,
             }
-            (b"LIMIT", _) => {
-                limit = Some(Limit {
-                    offset: args.integer(Error::Position)?,
-                    count: args.integer(Error::Position)?,
-                })
+        }
+        layout.check()?;
+        match by {
+            By::Rank if limit.is_some() => Err(Error::LimitOnRanks),
+            By::Lex if layout.columns == Columns::WithScores => Err(Error::ScoresOnLex),
+            By::Rank | By::Lex if after.is_some() => {
+                Err(Error::Syntax("AFTER needs a range of scores"))
             }
-            (b"REV", Form::Unified) if direction == Direction::Ascending => {
-                direction = Direction::Descending
-            }
-            (b"BYSCORE", Form::Unified) if by == By::Rank => by = By::Score,
-            (b"BYLEX", Form::Unified) if by == By::Rank => by = By::Lex,
-            _ => return Err(option.unexpected()),
+            _ => Ok(Self { by, ends, direction, after, limit, layout, needs_key }),
         }
     }
-    let bounds = match (by, direction) {
-        (By::Rank, _) if limit.is_some() => return Err(Error::LimitOnRanks),
-        (By::Lex, _) if columns == Columns::WithScores => return Err(Error::ScoresOnLex),
-        (By::Rank, _) | (_, Direction::Ascending) => parse_bounds(by, first, second)?,
-        (_, Direction::Descending) => parse_bounds(by, second, first)?,
-    };
-    Ok((Query { bounds, direction, limit: limit.unwrap_or(Limit::NONE) }, columns))
+
+    #[inline(always)]
+    fn query(&self, kinds: Kinds<'_>) -> Result<Query<'a>> {
+        let bounds = match (self.by, self.direction, self.ends) {
+            (By::Rank, _, [low, high])
+            | (_, Direction::Ascending, [low, high])
+            | (_, Direction::Descending, [high, low]) => bounds::parse(self.by, low, high, kinds)?,
+        };
+        let after = self.after.map(|[text, member]| {
+            let score = Score::parse_bound(text, kinds);
+            score.map(|score| (score, member)).map_err(|cause| Error::score(cause, text))
+        });
+        let (after, limit) = (after.transpose()?, self.limit.unwrap_or(Limit::NONE));
+        Ok(Query { bounds, direction: self.direction, after, limit })
+    }
 }
 
 pub fn read(call: &mut Call<'_>, form: Form) -> Result {
-    let key = call.args.required()?;
-    let (query, columns) = parse(&mut call.args, form)?;
-    match call.keys.read(key)? {
-        Some(set) => {
-            reply_rows(&mut call.reply, set.entries(query.ranks(set)?, query.direction), columns)
+    let (key, request) = (call.args.required()?, Request::parse(&mut call.args, form)?);
+    match call.keys.read_with(key, |kinds| request.query(kinds))? {
+        (Some(value), ref query) => {
+            let ranks = query.ranks(value.set())?;
+            request.layout.check_for(value)?;
+            request.layout.reply(&mut call.reply, value, ranks, request.direction);
         }
-        None => call.reply.array(0),
+        (None, _) if request.needs_key => call.reply.nil_array(),
+        (None, _) => call.reply.array(0),
     }
     Ok(())
 }
 
+#[inline]
 pub fn count(call: &mut Call<'_>, by: By) -> Result {
-    let key = call.args.required()?;
-    let query = parse_plain(&mut call.args, by)?;
-    let ranks = call.keys.read(key)?.map(|set| query.ranks(set)).transpose()?;
+    let (key, low, high) = (call.args.required()?, call.args.bytes()?, call.args.bytes()?);
+    let (value, bounds) = call.keys.read_with(key, |kinds| bounds::parse(by, low, high, kinds))?;
+    let ranks = value.map(|value| Query::new(bounds).ranks(value.set())).transpose()?;
     call.reply.integer(ranks.map_or(0, |ranks| ranks.len()));
     Ok(())
 }
 
 pub fn store(call: &mut Call<'_>) -> Result {
     let (destination, source) = (call.args.required()?, call.args.required()?);
-    let (query, Columns::Members) = parse(&mut call.args, Form::Unified)? else {
-        return Err(Error::Syntax("a store takes no WITHSCORES"));
-    };
-    let missing = ZSet::new(1);
-    let (set, ranks) = match call.keys.read(source)? {
-        Some(set) => (set, query.ranks(set)?),
-        None => (&missing, 0..0),
-    };
-    let result = set.copy_ranks(ranks.clone());
-    call.reply.integer(result.len());
+    let request = Request::parse(&mut call.args, Form::Unified)?;
+    if request.layout != Layout::default() || request.needs_key || request.after.is_some() {
+        return Err(Error::Syntax("a store takes no WITHSCORES, WITHRANKS, AFTER or XX"));
+    }
+    let (value, query) = call.keys.read_with(source, |kinds| request.query(kinds))?;
+    let missing = Value::new(ZSet::new(1), Kinds::PLAIN);
+    let ranks = value.map_or(Ok(0..0), |value| query.ranks(value.set()))?;
+    let result = value.unwrap_or(&missing).copy_ranks(ranks.clone());
+    call.reply.integer(result.set().len());
 
     let [start, stop] = inclusive(&ranks);
     let by_rank = [Word::Bytes(source.bytes()), start, stop];
-    let replicate = replication(&query, Replicate::As(c"EXZRANGESTORE", &by_rank));
-    call.keys.store(destination, result, c"exzrangestore", replicate);
+    let how = replication(&query, Replicate::As(c"EXZRANGESTORE", &by_rank));
+    call.keys.store(destination, result, c"exzrangestore", how);
     Ok(())
 }
 
@@ -128,5 +142,6 @@ pub fn replication<'a>(query: &Query<'_>, by_rank: Replicate<'a>) -> Replicate<'
 
 /// The `start` and `stop` that select `ranks`.
 pub fn inclusive(ranks: &std::ops::Range<usize>) -> [Word<'static>; 2] {
-    if ranks.is_empty() { [1, 0] } else { [ranks.start, ranks.end - 1] }.map(Word::Integer)
+    let ends = if ranks.is_empty() { [1, 0] } else { [ranks.start, ranks.end - 1] };
+    ends.map(|rank| Word::Integer(rank as u64))
 }

@@ -1,56 +1,107 @@
-//! Where a member or a score stands: `EXZ[REV]RANK`, `EXZ[REV]RANKBYSCORE` and `EXZAROUND`.
+//! Where a member or a score stands: `EXZ[REV]RANK`, `EXZMRANK`, `EXZ[REV]RANKBYSCORE` and
+//! `EXZAROUND`.
 
-use super::rows::{Columns, reply_rows};
+use super::rows::{Columns, Layout, check_ties, parse_ties};
 use crate::score::{Score, same_dimensions};
-use crate::server::{Call, Error, Result};
+use crate::server::{Call, Error, Reply, Result};
+use crate::value::Value;
 use crate::zset::range::part;
-use crate::zset::{Cut, Direction, Side, Ties};
+use crate::zset::{Cut, Direction, Found, Side, Ties};
+
+/// What is asked about a member.
+#[derive(Clone, Copy)]
+struct Question {
+    direction: Direction,
+    ties: Ties,
+    columns: Columns,
+}
+
+impl Question {
+    fn new(direction: Direction) -> Self {
+        Self { direction, ties: Ties::ByMember, columns: Columns::Members }
+    }
+
+    #[inline(always)]
+    fn answer(self, reply: &mut Reply<'_>, found: Option<(&Value, Found<'_>)>) {
+        let rank = |value: &Value, found| value.set().rank(found, self.direction, self.ties);
+        match (found, self.columns) {
+            (None, Columns::Members) => reply.nil(),
+            (None, Columns::WithScores) => reply.nil_array(),
+            (Some((value, found)), Columns::Members) => reply.integer(rank(value, found)),
+            (Some((value, found)), Columns::WithScores) => {
+                reply.array(2);
+                reply.integer(rank(value, found));
+                reply.score(found.score(), value.kinds());
+            }
+        }
+    }
+}
 
 pub fn of_member(call: &mut Call<'_>, direction: Direction) -> Result {
     let (key, member) = (call.args.required()?, call.args.bytes()?);
-    let (mut columns, mut ties) = (Columns::Members, Ties::ByMember);
+    let mut question = Question::new(direction);
     while let Some(option) = call.args.option() {
         match &*option {
-            b"WITHSCORE" => columns = Columns::WithScores,
-            b"TIES" if ties == Ties::ByMember => {
-                ties = match &*call.args.keyword()? {
-                    b"COMPETITION" => Ties::Competition,
-                    b"DENSE" => Ties::Dense,
-                    _ => return Err(Error::Syntax("TIES takes COMPETITION or DENSE")),
-                }
+            b"WITHSCORE" => question.columns = Columns::WithScores,
+            b"TIES" if question.ties == Ties::ByMember => {
+                question.ties = parse_ties(&mut call.args)?
             }
             b"APPROXIMATE" => {}
             _ => return Err(option.unexpected()),
         }
     }
 
-    let found = call.keys.read(key)?.and_then(|set| set.rank(member, direction, ties));
-    match (found, columns) {
-        (None, Columns::Members) => call.reply.nil(),
-        (None, Columns::WithScores) => call.reply.nil_array(),
-        (Some((rank, _)), Columns::Members) => call.reply.integer(rank),
-        (Some((rank, score)), Columns::WithScores) => {
-            call.reply.array(2);
-            call.reply.integer(rank);
-            call.reply.score(score);
+    let value = call.keys.read(key)?;
+    value.map_or(Ok(()), |value| check_ties(question.ties, value))?;
+    question
+        .answer(&mut call.reply, value.and_then(|value| Some((value, value.set().find(member)?))));
+    Ok(())
+}
+
+pub fn of_members(call: &mut Call<'_>) -> Result {
+    let (key, mut question) = (call.args.required()?, Question::new(Direction::Ascending));
+    let members = loop {
+        let option = call.args.option().ok_or(Error::Syntax("MEMBERS is missing"))?;
+        match &*option {
+            b"REV" => question.direction = Direction::Descending,
+            b"WITHSCORES" => question.columns = Columns::WithScores,
+            b"TIES" if question.ties == Ties::ByMember => {
+                question.ties = parse_ties(&mut call.args)?
+            }
+            b"MEMBERS" => break call.args.members()?,
+            _ => return Err(option.unexpected()),
         }
+    };
+    call.args.finish()?;
+
+    let value = call.keys.read(key)?;
+    value.map_or(Ok(()), |value| check_ties(question.ties, value))?;
+    call.reply.array(members.len());
+    match value {
+        Some(value) => value.set().find_each(members, |found| {
+            question.answer(&mut call.reply, found.map(|found| (value, found)))
+        }),
+        None => members.iter().for_each(|_| question.answer(&mut call.reply, None)),
     }
     Ok(())
 }
 
 pub fn of_score(call: &mut Call<'_>, direction: Direction) -> Result {
-    let key = call.args.required()?;
-    let score = Score::parse(call.args.bytes()?)?;
+    let (key, text) = (call.args.required()?, call.args.bytes()?);
     let mut member = None;
-    while let Some(option) = call.args.option() {
-        match &*option {
-            b"MEMBER" if member.is_none() => member = Some(call.args.bytes()?),
-            b"APPROXIMATE" => {}
-            _ => return Err(option.unexpected()),
+    let (value, score) = call.keys.read_with(key, |kinds| {
+        let score = Score::parse_bound(text, kinds).map_err(|cause| Error::score(cause, text))?;
+        while let Some(option) = call.args.option() {
+            match &*option {
+                b"MEMBER" if member.is_none() => member = Some(call.args.bytes()?),
+                b"APPROXIMATE" => {}
+                _ => return Err(option.unexpected()),
+            }
         }
-    }
+        Ok(score)
+    })?;
 
-    let Some(set) = call.keys.read(key)? else {
+    let Some(set) = value.map(Value::set) else {
         call.reply.nil();
         return Ok(());
     };
@@ -73,26 +124,28 @@ pub fn around(call: &mut Call<'_>) -> Result {
         usize::try_from(rows).map_err(|_| Error::OutOfRange("before and after cannot be negative"))
     };
     let (before, after) = (distance()?, distance()?);
-    let (mut direction, mut columns) = (Direction::Ascending, Columns::Members);
+    let (mut direction, mut layout) = (Direction::Ascending, Layout::default());
     while let Some(option) = call.args.option() {
         match &*option {
             b"REV" => direction = Direction::Descending,
-            b"WITHSCORES" => columns = Columns::WithScores,
-            _ => return Err(option.unexpected()),
+            _ => layout.read(&option, &mut call.args)?,
         }
     }
+    layout.check()?;
 
-    let set = call.keys.read(key)?;
-    let Some((set, (rank, _))) =
-        set.and_then(|set| Some((set, set.rank(member, direction, Ties::ByMember)?)))
+    let value = call.keys.read(key)?;
+    value.map_or(Ok(()), |value| layout.check_for(value))?;
+    let Some((value, found)) = value.and_then(|value| Some((value, value.set().find(member)?)))
     else {
         call.reply.nil_array();
         return Ok(());
     };
+    let rank = value.set().rank(found, direction, Ties::ByMember);
     let first = rank.saturating_sub(before);
-    let ranks = part(0..set.len(), direction, first, after.saturating_add(rank - first + 1));
+    let ranks =
+        part(0..value.set().len(), direction, first, after.saturating_add(rank - first + 1));
     call.reply.array(2);
     call.reply.integer(first);
-    reply_rows(&mut call.reply, set.entries(ranks, direction), columns);
+    layout.reply(&mut call.reply, value, ranks, direction);
     Ok(())
 }

@@ -1,29 +1,31 @@
 //! `EXZREM` and the three `EXZREMRANGEBY` commands.
 
-use super::range::{By, inclusive, parse_plain, replication};
-use crate::server::{Call, Replicate, Result};
+use super::bounds::{self, By};
+use super::range::{inclusive, replication};
+use crate::server::{Call, Replicate, Result, WriteKey};
+use crate::zset::range::Query;
 
 pub fn members(call: &mut Call<'_>) -> Result {
     let mut key = call.keys.write(call.args.required()?)?;
     let members = call.args.remaining().iter();
     let removed = key
-        .set()
-        .map_or(0, |set| members.filter(|member| set.member_mut(member.bytes()).remove()).count());
+        .value_mut()
+        .map_or(0, |value| members.filter(|member| value.remove(member.bytes())).count());
     call.reply.integer(removed);
     if removed > 0 {
-        key.commit(c"exzrem", Replicate::Verbatim);
+        key.commit(&[c"exzrem"], Replicate::Verbatim);
     }
     Ok(())
 }
 
 pub fn range(call: &mut Call<'_>, by: By) -> Result {
-    let key = call.args.required()?;
-    let query = parse_plain(&mut call.args, by)?;
-    let mut key = call.keys.write(key)?;
-    let mut ranks = 0..0;
-    if let Some(set) = key.set() {
-        ranks = query.ranks(set)?;
-        set.remove_ranks(ranks.clone());
+    let (name, low, high) = (call.args.required()?, call.args.bytes()?, call.args.bytes()?);
+    let key = call.keys.write(name);
+    let query = Query::new(bounds::parse(by, low, high, WriteKey::kinds(&key))?);
+    let (mut key, mut ranks) = (key?, 0..0);
+    if let Some(value) = key.value_mut() {
+        ranks = query.ranks(value.set())?;
+        value.remove_ranks(ranks.clone());
     }
     call.reply.integer(ranks.len());
     if !ranks.is_empty() {
@@ -32,10 +34,8 @@ pub fn range(call: &mut Call<'_>, by: By) -> Result {
             By::Score => c"exzremrangebyscore",
             By::Lex => c"exzremrangebylex",
         };
-        key.commit(
-            event,
-            replication(&query, Replicate::As(c"EXZREMRANGEBYRANK", &inclusive(&ranks))),
-        );
+        let by_rank = inclusive(&ranks);
+        key.commit(&[event], replication(&query, Replicate::As(c"EXZREMRANGEBYRANK", &by_rank)));
     }
     Ok(())
 }

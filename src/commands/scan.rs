@@ -1,7 +1,9 @@
 //! `EXZSCAN`.
 
 use super::rows::{Columns, reply_rows};
+use crate::score::Kinds;
 use crate::server::{Call, Error, Result};
+use crate::value::Value;
 use crate::zset::Pattern;
 
 const DEFAULT_COUNT: usize = 10;
@@ -26,13 +28,19 @@ pub fn step(call: &mut Call<'_>) -> Result {
     }
     let pattern = pattern.map(Pattern::parse).transpose()?;
 
+    let value = call.keys.read(key)?;
     let (next, mut entries) =
-        call.keys.read(key)?.map(|set| set.scan(cursor, count)).unwrap_or_default();
+        value.map(|value| value.set().scan(cursor, count)).unwrap_or_default();
     if let Some(mut pattern) = pattern {
         entries.retain(|entry| pattern.matches(entry.member));
     }
     call.reply.array(2);
     call.reply.bytes(itoa::Buffer::new().format(next).as_bytes());
-    reply_rows(&mut call.reply, entries.into_iter(), columns);
+    reply_rows(
+        &mut call.reply,
+        entries.into_iter(),
+        value.map_or(Kinds::PLAIN, Value::kinds),
+        columns,
+    );
     Ok(())
 }

@@ -25,6 +25,7 @@ const fn choice(name: &'static CStr, choices: &'static [Param]) -> Param {
 }
 
 pub const KEY: Param = Param::new(c"key", Key);
+pub const SOURCE: Param = Param::new(c"source", Key);
 pub const KEYS: Param = KEY.repeated();
 pub const NUMKEYS: Param = integer(c"numkeys");
 pub const DESTINATION: Param = Param::new(c"destination", Destination);
@@ -53,9 +54,68 @@ pub const LIMIT: Param =
 pub const COUNT_OPTION: Param = COUNT.after(c"COUNT").optional();
 pub const MATCH: Param = Param::new(c"pattern", Pattern).after(c"MATCH").optional();
 pub const SAMPLE: Param = Param::new(c"options", Sequence(&[COUNT, WITHSCORES])).optional();
-pub const TIES: Param = choice(c"ties", &[Param::flag(c"COMPETITION"), Param::flag(c"DENSE")])
-    .after(c"TIES")
-    .optional();
+pub const TIES: Param = choice(
+    c"ties",
+    &[
+        Param::new(
+            c"competition",
+            Sequence(&[
+                Param::flag(c"COMPETITION"),
+                integer(c"dimensions").after(c"DIMS").optional(),
+            ]),
+        ),
+        Param::flag(c"DENSE"),
+    ],
+)
+.after(c"TIES")
+.optional();
+pub const WITHRANKS: Param =
+    Param::new(c"ranks", Sequence(&[Param::flag(c"WITHRANKS"), TIES])).optional();
+pub const XX: Param = switch(c"XX");
+pub const AFTER: Param =
+    Param::new(c"after", Sequence(&[SCORE, MEMBER])).after(c"AFTER").optional();
+pub const MEMBERS: Param =
+    Param::new(c"members", Sequence(&[integer(c"nummembers"), MEMBER.repeated()]))
+        .after(c"MEMBERS");
+pub const SCHEMA: Param = text(c"schema").after(c"SCHEMA").optional();
+pub const CAP: Param =
+    choice(c"cap", &[integer(c"greatest").after(c"KEEPMAX"), integer(c"least").after(c"KEEPMIN")])
+        .optional();
+pub const SELECTION: Param = choice(
+    c"selection",
+    &[
+        Param::flag(c"MIN"),
+        Param::flag(c"MAX"),
+        Param::new(c"range", Sequence(&[MIN, MAX])).after(c"BYSCORE"),
+    ],
+);
+pub const SECONDS: Param = integer(c"seconds");
+pub const MILLISECONDS: Param = integer(c"milliseconds");
+pub const UNIX_SECONDS: Param = integer(c"unix-time-seconds");
+pub const UNIX_MILLISECONDS: Param = integer(c"unix-time-milliseconds");
+pub const DEADLINE: Param = choice(
+    c"deadline",
+    &[
+        SECONDS.after(c"EX"),
+        MILLISECONDS.after(c"PX"),
+        UNIX_SECONDS.after(c"EXAT"),
+        UNIX_MILLISECONDS.after(c"PXAT"),
+    ],
+)
+.optional();
+pub const DEADLINE_CONDITION: Param = choice(
+    c"condition",
+    &[Param::flag(c"NX"), Param::flag(c"XX"), Param::flag(c"GT"), Param::flag(c"LT")],
+)
+.optional();
+pub const UNIT: Param =
+    choice(c"unit", &[Param::flag(c"S"), Param::flag(c"MS"), Param::flag(c"US")]);
+pub const LEASE: Param = Param::new(
+    c"lease",
+    Sequence(&[integer(c"duration"), integer(c"dimension").after(c"TALLY").optional()]),
+)
+.after(c"LEASE")
+.optional();
 pub const WEIGHTS: Param = Param::new(c"weight", Double).after(c"WEIGHTS").repeated().optional();
 pub const AGGREGATE: Param = choice(
     c"aggregate",

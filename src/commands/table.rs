@@ -1,20 +1,28 @@
 //! Every command, declared once.
 
 use super::algebra::Operator::{Difference, Intersection, Union};
-use super::range::By;
+use super::bounds::By;
+use super::expire::Time;
 use super::range::Form::{Fixed, Unified};
 use super::syntax::*;
-use super::{add, algebra, lookup, pop, random, range, rank, remove, scan};
+use super::{
+    add, algebra, claim, expire, lookup, moves, pop, random, range, rank, remove, rollback, scan,
+};
 use crate::server::command::Arity::{AtLeast, Between, Exactly};
 use crate::server::command::Cost::{Fast, Slow};
 use crate::server::command::Keys::{AllButLast, At, CountedAt};
 use crate::server::command::{Command, Commands, Effect};
+use crate::server::{Call, Result};
 use crate::zset::Direction::{Ascending, Descending};
 
 pub struct Table;
 
 impl Commands for Table {
     const ALL: &'static [Command] = ROWS;
+
+    fn check_rollback(call: &mut Call<'_>) -> Result {
+        rollback::check(call)
+    }
 }
 
 const ROWS: &[Command] = &[
@@ -26,7 +34,17 @@ const ROWS: &[Command] = &[
         cost: Fast(c"O(log N) for each member"),
         keys: At(1),
         summary: c"Adds members, or sets their scores.",
-        params: &[KEY, EXISTENCE, COMPARISON, switch(c"CH"), switch(c"INCR"), PAIRS],
+        params: &[
+            KEY,
+            EXISTENCE,
+            COMPARISON,
+            switch(c"CH"),
+            switch(c"INCR"),
+            SCHEMA,
+            CAP,
+            DEADLINE,
+            PAIRS,
+        ],
     },
     Command {
         name: "exzincrby",
@@ -35,7 +53,7 @@ const ROWS: &[Command] = &[
         effect: Effect::Increment,
         cost: Fast(c"O(log N)"),
         keys: At(1),
-        summary: c"Adds to a member's score; a dimension written =v is set instead.",
+        summary: c"Adds to a member's score; a dimension written =v, >v, <v or * is set instead.",
         params: &[KEY, text(c"increment"), MEMBER],
     },
     Command {
@@ -46,6 +64,16 @@ const ROWS: &[Command] = &[
         cost: Fast(c"O(1)"),
         keys: At(1),
         summary: c"Returns the number of members.",
+        params: &[KEY],
+    },
+    Command {
+        name: "exzinfo",
+        run: lookup::info,
+        arity: Exactly(2),
+        effect: Effect::Read,
+        cost: Fast(c"O(1)"),
+        keys: At(1),
+        summary: c"Returns the numbers of members, dimensions and deadlines, and the schema.",
         params: &[KEY],
     },
     Command {
@@ -89,6 +117,16 @@ const ROWS: &[Command] = &[
         params: &[KEY, MEMBER, switch(c"WITHSCORE"), TIES, APPROXIMATE],
     },
     Command {
+        name: "exzmrank",
+        run: rank::of_members,
+        arity: AtLeast(5),
+        effect: Effect::Read,
+        cost: Fast(c"O(log N) for each member"),
+        keys: At(1),
+        summary: c"Returns the ranks of several members.",
+        params: &[KEY, REV, WITHSCORES, TIES, MEMBERS],
+    },
+    Command {
         name: "exzrankbyscore",
         run: |call| rank::of_score(call, Ascending),
         arity: AtLeast(3),
@@ -116,7 +154,7 @@ const ROWS: &[Command] = &[
         cost: Slow(c"O(log N + M) for M members"),
         keys: At(1),
         summary: c"Returns the rows around a member, and the rank of the first.",
-        params: &[KEY, MEMBER, integer(c"before"), integer(c"after"), REV, WITHSCORES],
+        params: &[KEY, MEMBER, integer(c"before"), integer(c"after"), REV, WITHSCORES, WITHRANKS],
     },
     Command {
         name: "exzrange",
@@ -126,7 +164,18 @@ const ROWS: &[Command] = &[
         cost: Slow(c"O(log N + M) for M members"),
         keys: At(1),
         summary: c"Returns a range by rank, score or member.",
-        params: &[KEY, text(c"start"), text(c"stop"), BY, REV, LIMIT, WITHSCORES],
+        params: &[
+            KEY,
+            text(c"start"),
+            text(c"stop"),
+            BY,
+            REV,
+            AFTER,
+            LIMIT,
+            WITHSCORES,
+            WITHRANKS,
+            XX,
+        ],
     },
     Command {
         name: "exzrevrange",
@@ -136,7 +185,7 @@ const ROWS: &[Command] = &[
         cost: Slow(c"O(log N + M) for M members"),
         keys: At(1),
         summary: c"Returns a range of ranks, highest first.",
-        params: &[KEY, START, STOP, WITHSCORES],
+        params: &[KEY, START, STOP, WITHSCORES, WITHRANKS, XX],
     },
     Command {
         name: "exzrangebyscore",
@@ -146,7 +195,7 @@ const ROWS: &[Command] = &[
         cost: Slow(c"O(log N + M) for M members"),
         keys: At(1),
         summary: c"Returns a range of scores, lowest first.",
-        params: &[KEY, MIN, MAX, WITHSCORES, LIMIT],
+        params: &[KEY, MIN, MAX, WITHSCORES, WITHRANKS, AFTER, LIMIT, XX],
     },
     Command {
         name: "exzrevrangebyscore",
@@ -156,7 +205,7 @@ const ROWS: &[Command] = &[
         cost: Slow(c"O(log N + M) for M members"),
         keys: At(1),
         summary: c"Returns a range of scores, highest first.",
-        params: &[KEY, MAX, MIN, WITHSCORES, LIMIT],
+        params: &[KEY, MAX, MIN, WITHSCORES, WITHRANKS, AFTER, LIMIT, XX],
     },
     Command {
         name: "exzrangebylex",
@@ -166,7 +215,7 @@ const ROWS: &[Command] = &[
         cost: Slow(c"O(log N + M) for M members"),
         keys: At(1),
         summary: c"Returns a range of members with equal scores, lowest first.",
-        params: &[KEY, MIN, MAX, LIMIT],
+        params: &[KEY, MIN, MAX, WITHRANKS, LIMIT, XX],
     },
     Command {
         name: "exzrevrangebylex",
@@ -176,7 +225,7 @@ const ROWS: &[Command] = &[
         cost: Slow(c"O(log N + M) for M members"),
         keys: At(1),
         summary: c"Returns a range of members with equal scores, highest first.",
-        params: &[KEY, MAX, MIN, LIMIT],
+        params: &[KEY, MAX, MIN, WITHRANKS, LIMIT, XX],
     },
     Command {
         name: "exzrangestore",
@@ -272,7 +321,7 @@ const ROWS: &[Command] = &[
         name: "exbzpopmin",
         run: |call| pop::blocking(call, Ascending),
         arity: AtLeast(3),
-        effect: Effect::BlockingPop,
+        effect: Effect::Pop,
         cost: Fast(c"O(K + log N) for K keys"),
         keys: AllButLast,
         summary: c"Pops the lowest member of the first key that has one, or waits.",
@@ -282,7 +331,7 @@ const ROWS: &[Command] = &[
         name: "exbzpopmax",
         run: |call| pop::blocking(call, Descending),
         arity: AtLeast(3),
-        effect: Effect::BlockingPop,
+        effect: Effect::Pop,
         cost: Fast(c"O(K + log N) for K keys"),
         keys: AllButLast,
         summary: c"Pops the highest member of the first key that has one, or waits.",
@@ -302,11 +351,151 @@ const ROWS: &[Command] = &[
         name: "exbzmpop",
         run: pop::blocking_multiple,
         arity: AtLeast(5),
-        effect: Effect::BlockingPop,
+        effect: Effect::Pop,
         cost: Slow(c"O(K + log N + M) for K keys and M members"),
         keys: CountedAt(2),
         summary: c"Pops members from the first key that has any, or waits.",
         params: &[TIMEOUT, NUMKEYS, KEYS, END, COUNT_OPTION],
+    },
+    Command {
+        name: "exzmove",
+        run: moves::at_once,
+        arity: AtLeast(4),
+        effect: Effect::Move,
+        cost: Slow(c"O(M log N) for M members"),
+        keys: At(1),
+        summary: c"Moves the lowest members, the highest, or a range of scores to another key.",
+        params: &[SOURCE, DESTINATION, SELECTION, COUNT_OPTION],
+    },
+    Command {
+        name: "exbzmove",
+        run: moves::blocking,
+        arity: AtLeast(5),
+        effect: Effect::Move,
+        cost: Slow(c"O(M log N) for M members"),
+        keys: At(1),
+        summary: c"Moves the lowest or the highest members to another key, or waits for one.",
+        params: &[SOURCE, DESTINATION, END, TIMEOUT, COUNT_OPTION],
+    },
+    Command {
+        name: "exzmovemember",
+        run: moves::members,
+        arity: AtLeast(6),
+        effect: Effect::Move,
+        cost: Slow(c"O(M log N) for M members"),
+        keys: At(1),
+        summary: c"Moves members to another key.",
+        params: &[SOURCE, DESTINATION, EXISTENCE, MEMBERS],
+    },
+    Command {
+        name: "exzclaim",
+        run: claim::at_once,
+        arity: AtLeast(3),
+        effect: Effect::Pop,
+        cost: Slow(c"O(M log N) for M members"),
+        keys: At(1),
+        summary: c"Takes or leases the members whose first dimension is a time that has come.",
+        params: &[KEY, UNIT, LEASE, COUNT_OPTION],
+    },
+    Command {
+        name: "exbzclaim",
+        run: claim::blocking,
+        arity: AtLeast(4),
+        effect: Effect::Pop,
+        cost: Slow(c"O(M log N) for M members"),
+        keys: At(1),
+        summary: c"Takes or leases the members that are due, or waits for one.",
+        params: &[KEY, UNIT, TIMEOUT, LEASE, COUNT_OPTION],
+    },
+    Command {
+        name: "exzexpire",
+        run: |call| expire::set(call, Time::SECONDS),
+        arity: AtLeast(6),
+        effect: Effect::Add,
+        cost: Fast(c"O(log N) for each member"),
+        keys: At(1),
+        summary: c"Gives members a deadline, in seconds from now.",
+        params: &[KEY, SECONDS, DEADLINE_CONDITION, MEMBERS],
+    },
+    Command {
+        name: "exzpexpire",
+        run: |call| expire::set(call, Time::MILLISECONDS),
+        arity: AtLeast(6),
+        effect: Effect::Add,
+        cost: Fast(c"O(log N) for each member"),
+        keys: At(1),
+        summary: c"Gives members a deadline, in milliseconds from now.",
+        params: &[KEY, MILLISECONDS, DEADLINE_CONDITION, MEMBERS],
+    },
+    Command {
+        name: "exzexpireat",
+        run: |call| expire::set(call, Time::UNIX_SECONDS),
+        arity: AtLeast(6),
+        effect: Effect::Add,
+        cost: Fast(c"O(log N) for each member"),
+        keys: At(1),
+        summary: c"Gives members a deadline, in Unix seconds.",
+        params: &[KEY, UNIX_SECONDS, DEADLINE_CONDITION, MEMBERS],
+    },
+    Command {
+        name: "exzpexpireat",
+        run: |call| expire::set(call, Time::UNIX_MILLISECONDS),
+        arity: AtLeast(6),
+        effect: Effect::Add,
+        cost: Fast(c"O(log N) for each member"),
+        keys: At(1),
+        summary: c"Gives members a deadline, in Unix milliseconds.",
+        params: &[KEY, UNIX_MILLISECONDS, DEADLINE_CONDITION, MEMBERS],
+    },
+    Command {
+        name: "exzttl",
+        run: |call| expire::read(call, Time::SECONDS),
+        arity: AtLeast(5),
+        effect: Effect::RandomRead,
+        cost: Fast(c"O(1) for each member"),
+        keys: At(1),
+        summary: c"Returns members' deadlines, in seconds from now.",
+        params: &[KEY, MEMBERS],
+    },
+    Command {
+        name: "exzpttl",
+        run: |call| expire::read(call, Time::MILLISECONDS),
+        arity: AtLeast(5),
+        effect: Effect::RandomRead,
+        cost: Fast(c"O(1) for each member"),
+        keys: At(1),
+        summary: c"Returns members' deadlines, in milliseconds from now.",
+        params: &[KEY, MEMBERS],
+    },
+    Command {
+        name: "exzexpiretime",
+        run: |call| expire::read(call, Time::UNIX_SECONDS),
+        arity: AtLeast(5),
+        effect: Effect::Read,
+        cost: Fast(c"O(1) for each member"),
+        keys: At(1),
+        summary: c"Returns members' deadlines, in Unix seconds.",
+        params: &[KEY, MEMBERS],
+    },
+    Command {
+        name: "exzpexpiretime",
+        run: |call| expire::read(call, Time::UNIX_MILLISECONDS),
+        arity: AtLeast(5),
+        effect: Effect::Read,
+        cost: Fast(c"O(1) for each member"),
+        keys: At(1),
+        summary: c"Returns members' deadlines, in Unix milliseconds.",
+        params: &[KEY, MEMBERS],
+    },
+    Command {
+        name: "exzpersist",
+        run: expire::persist,
+        arity: AtLeast(5),
+        effect: Effect::Amend,
+        cost: Fast(c"O(log N) for each member"),
+        keys: At(1),
+        summary: c"Clears members' deadlines.",
+        params: &[KEY, MEMBERS],
     },
     Command {
         name: "exzrandmember",
@@ -336,7 +525,7 @@ const ROWS: &[Command] = &[
         cost: Slow(c"O(T + M log M) for T members in the inputs and M in the result"),
         keys: CountedAt(1),
         summary: c"Returns the union of several keys.",
-        params: &[NUMKEYS, KEYS, WEIGHTS, AGGREGATE, WITHSCORES],
+        params: &[NUMKEYS, KEYS, WEIGHTS, AGGREGATE, SCHEMA, WITHSCORES],
     },
     Command {
         name: "exzunionstore",
@@ -346,7 +535,7 @@ const ROWS: &[Command] = &[
         cost: Slow(c"O(T + M log M) for T members in the inputs and M in the result"),
         keys: CountedAt(2),
         summary: c"Stores the union of several keys.",
-        params: &[DESTINATION, NUMKEYS, KEYS, WEIGHTS, AGGREGATE],
+        params: &[DESTINATION, NUMKEYS, KEYS, WEIGHTS, AGGREGATE, SCHEMA],
     },
     Command {
         name: "exzinter",
@@ -356,7 +545,7 @@ const ROWS: &[Command] = &[
         cost: Slow(c"O(S K + M log M) for K inputs, S members in the smallest and M in the result"),
         keys: CountedAt(1),
         summary: c"Returns the intersection of several keys.",
-        params: &[NUMKEYS, KEYS, WEIGHTS, AGGREGATE, WITHSCORES],
+        params: &[NUMKEYS, KEYS, WEIGHTS, AGGREGATE, SCHEMA, WITHSCORES],
     },
     Command {
         name: "exzinterstore",
@@ -366,7 +555,7 @@ const ROWS: &[Command] = &[
         cost: Slow(c"O(S K + M log M) for K inputs, S members in the smallest and M in the result"),
         keys: CountedAt(2),
         summary: c"Stores the intersection of several keys.",
-        params: &[DESTINATION, NUMKEYS, KEYS, WEIGHTS, AGGREGATE],
+        params: &[DESTINATION, NUMKEYS, KEYS, WEIGHTS, AGGREGATE, SCHEMA],
     },
     Command {
         name: "exzdiff",

@@ -1,4 +1,4 @@
-//! A double as 1 to 9 bytes that sort as the number does and say where they end.
+//! A number as 1 to 10 bytes that sort as the score does and say where they end.
 //!
 //! A magnitude below 2^47 starts with a *code*, twice its whole part plus 1 if a fraction follows.
 //! As in UTF-8, the leading one bits count the code's bytes:
@@ -7,22 +7,27 @@
 //! 10xxxxxx                      whole part below 32
 //! 110xxxxx xxxxxxxx             below 4,096
 //! 1110xxxx xxxxxxxx xxxxxxxx    below 524,288, and so on up to seven bytes
-//! 11111111 + the IEEE bits      2^47 and above, and infinity
+//! 11111111 + eight bytes        2^47 and above, and infinity: the IEEE bits, or the integer
 //! ```
 //!
-//! A fraction is the low bytes of the IEEE bits, as many as the whole part leaves open. A negative
-//! number is its magnitude with every bit flipped. Both zeros encode as `+0`.
+//! A fraction starts with one byte, its *step*. An even step 2n is exactly n hundredths, as money
+//! and lap times are. An odd one lies between its neighbours, and the low bytes of the IEEE bits
+//! follow, as many as the whole part leaves open.
+//!
+//! A negative number is its magnitude with every bit flipped, and a `low` dimension holds the
+//! negative of what was written. Both zeros encode as `+0`.
 //!
 //! These bytes exist in memory only; they are no part of the stored format.
 
-use super::Component;
+use super::{Component, Domain, Kind, Number, Order};
 
-const MAX_BYTES: usize = 9;
+/// An encoding is written as this many bytes, of which some count.
+pub const ROOM: usize = 16;
 
 /// The first magnitude too large for a code.
 const UNCODED: u64 = 1 << 47;
 
-/// A component taken apart. Whole numbers stay integers, so reading and printing them needs no
+/// A number taken apart. Whole numbers stay integers, so reading and printing them needs no
 /// floating point.
 #[derive(Debug, Clone, Copy)]
 pub struct Decoded {
@@ -34,22 +39,34 @@ pub struct Decoded {
 pub enum Magnitude {
     /// Every whole number below 2^47, and no other.
     Whole(u64),
+    /// The double nearest to so many hundredths, which are no whole number.
+    Hundredths(u64),
     Other(f64),
+    /// An integer of an `:int` dimension, from 2^47 up. An infinite bound is past every one.
+    Wide(u64),
 }
 
 impl Decoded {
     #[inline]
-    pub fn new(component: Component) -> Self {
-        let magnitude = component.abs();
-        let whole = magnitude as i64;
-        let is_whole = magnitude < UNCODED as f64 && whole as f64 == magnitude;
-        Self {
-            negative: component.is_sign_negative(),
-            magnitude: if is_whole {
-                Magnitude::Whole(whole as u64)
-            } else {
-                Magnitude::Other(magnitude)
-            },
+    pub fn new(number: Number) -> Self {
+        match number {
+            Number::Double(value) => {
+                let magnitude = value.abs();
+                let whole = magnitude as i64;
+                let magnitude = if magnitude < UNCODED as f64 && whole as f64 == magnitude {
+                    Magnitude::Whole(whole as u64)
+                } else {
+                    Magnitude::Other(magnitude)
+                };
+                Self { negative: value.is_sign_negative(), magnitude }
+            }
+            Number::Int(value) => {
+                let magnitude = match value.unsigned_abs() {
+                    whole @ ..UNCODED => Magnitude::Whole(whole),
+                    wide => Magnitude::Wide(wide),
+                };
+                Self { negative: value < 0, magnitude }
+            }
         }
     }
 
@@ -58,67 +75,125 @@ impl Decoded {
         self.negative && matches!(self.magnitude, Magnitude::Whole(0))
     }
 
-    #[inline]
-    pub fn component(self) -> Component {
-        let magnitude = match self.magnitude {
-            Magnitude::Whole(whole) => whole as i64 as f64,
-            Magnitude::Other(other) => other,
+    #[inline(always)]
+    pub fn number(self, domain: Domain) -> Number {
+        let magnitude = match (self.magnitude, domain) {
+            (Magnitude::Whole(whole), Domain::Int) | (Magnitude::Wide(whole), _) => {
+                return Number::Int(if self.negative { whole.wrapping_neg() } else { whole } as i64);
+            }
+            (Magnitude::Whole(whole), Domain::Double) => whole as i64 as f64,
+            (Magnitude::Hundredths(count), _) => hundredths(count),
+            (Magnitude::Other(other), _) => other,
         };
-        // Only components are encoded, so the default is never taken.
-        Component::new(if self.negative { -magnitude } else { magnitude }).unwrap_or_default()
+        // Only numbers are encoded, so the default is never taken.
+        let signed = if self.negative { -magnitude } else { magnitude };
+        Number::Double(Component::new(signed).unwrap_or_default())
     }
+}
+
+/// Division rounds correctly, so this is what `strtod` makes of the decimal.
+#[inline]
+pub fn hundredths(count: u64) -> f64 {
+    count as i64 as f64 / 100.0
 }
 
 /// Writes `value` at the start of `out`, and returns how many bytes count.
 #[inline(always)]
-pub fn encode(value: Decoded, out: &mut [u8; MAX_BYTES]) -> usize {
-    let (bits, len, is_zero) = match value.magnitude {
+pub fn encode(value: Decoded, order: Order, out: &mut [u8; ROOM]) -> usize {
+    let flip = if value.negative == (order == Order::High) { u64::MAX } else { 0 };
+    let (word, len, flip) = match value.magnitude {
         Magnitude::Whole(whole) => {
             let (bits, len) = code(whole << 1);
-            (u128::from(bits << (64 - 8 * len)) << 64, len, whole == 0)
+            (bits, len, if whole == 0 { 0 } else { flip })
         }
-        Magnitude::Other(other) => {
-            let (bits, len) = encode_other(other);
-            (bits << (128 - 8 * len), len, false)
+        Magnitude::Hundredths(count) => {
+            let (bits, len) = code((count / 100) << 1 | 1);
+            (bits << 8 | (count % 100 * 2), len + 1, flip)
         }
+        Magnitude::Other(other) => return write_long(encode_other(other), flip, out),
+        Magnitude::Wide(wide) => return write_long(uncoded(wide), flip, out),
     };
-    let bits = if value.negative && !is_zero { !bits } else { bits };
-    out.copy_from_slice(&bits.to_be_bytes()[..MAX_BYTES]);
+    out[..8].copy_from_slice(&((word ^ flip) << (64 - 8 * len)).to_be_bytes());
+    len
+}
+
+#[inline]
+fn write_long((bits, len): (u128, usize), flip: u64, out: &mut [u8; ROOM]) -> usize {
+    *out = ((bits ^ flip as i64 as u128) << (128 - 8 * len)).to_be_bytes();
     len
 }
 
 /// A code under its leading one bits, and its length.
 #[inline(always)]
 fn code(value: u64) -> (u64, usize) {
-    let len = ((value | 1).ilog2() as usize + 1) / 7 + 1;
-    (((1 << len) - 1) << (7 * len) | value, len)
+    /// By the position of the value's highest bit: the code's leading ones, and its length.
+    static FORMS: [(u64, usize); 64] = {
+        let mut forms = [(0, 0); 64];
+        let mut top = 0;
+        while top < 48 {
+            let len = (top + 1) / 7 + 1;
+            forms[top] = (((1 << len) - 1) << (7 * len), len);
+            top += 1;
+        }
+        forms
+    };
+    let (ones, len) = FORMS[(value | 1).ilog2() as usize];
+    (ones | value, len)
+}
+
+#[inline]
+fn uncoded(bits: u64) -> (u128, usize) {
+    (0xFF << 64 | u128::from(bits), 9)
 }
 
 fn encode_other(magnitude: f64) -> (u128, usize) {
     if magnitude >= UNCODED as f64 {
-        return (0xFF << 64 | u128::from(magnitude.to_bits()), MAX_BYTES);
+        return uncoded(magnitude.to_bits());
     }
-    let whole = magnitude as u64;
-    let ((head, len), tail) = (code(whole << 1 | 1), fraction_bytes(whole));
+    let (whole, nearest) = (magnitude as i64 as u64, (magnitude * 100.0 + 0.5) as i64 as u64);
+    // This never falls as the magnitude rises, and it is even for one double only.
+    let side =
+        i64::from(magnitude > hundredths(nearest)) - i64::from(magnitude < hundredths(nearest));
+    let step = (2 * (nearest - 100 * whole)).wrapping_add_signed(side);
+    let (head, len) = code(whole << 1 | 1);
+    let head = u128::from(head << 8 | step);
+    if side == 0 {
+        return (head, len + 1);
+    }
+    let tail = fraction_bytes(whole);
     let fraction = magnitude.to_bits() & u64::MAX >> (64 - 8 * tail);
-    (u128::from(head) << (8 * tail) | u128::from(fraction), len + tail)
+    (head << (8 * tail) | u128::from(fraction), len + 1 + tail)
 }
 
-/// Returns the component that `bytes` starts with, and its length. `word` is their leading word.
+/// Returns the number that `bytes` starts with, and its length. `word` is their leading word.
 #[inline(always)]
-pub fn decode(word: u64, bytes: &[u8]) -> (Decoded, usize) {
-    let negative = word >> 63 == 0;
-    let flip = if negative { u64::MAX } else { 0 };
+pub fn decode(word: u64, bytes: &[u8], kind: Kind) -> (Decoded, usize) {
+    let below_zero = word >> 63 == 0;
+    let flip = if below_zero { u64::MAX } else { 0 };
     let word = word ^ flip;
     let width = (word & 0xFF << 56).leading_ones() as usize;
     let code = word << width >> (64 - 7 * width);
-    let (magnitude, len) = if width < 8 && code & 1 == 0 {
+    let (magnitude, len) = if width == 8 {
+        let bits = leading_word(&bytes[1..]) ^ flip;
+        match kind.domain {
+            Domain::Double => (Magnitude::Other(f64::from_bits(bits)), 9),
+            Domain::Int => (Magnitude::Wide(bits), 9),
+        }
+    } else if code & 1 == 0 {
         (Magnitude::Whole(code >> 1), width)
     } else {
-        let (other, len) = decode_other(bytes, flip, width, code >> 1);
-        (Magnitude::Other(other), len)
+        let (whole, step) = (code >> 1, word >> (56 - 8 * width) & 0xFF);
+        if step & 1 == 0 {
+            (Magnitude::Hundredths(100 * whole + step / 2), width + 1)
+        } else {
+            let tail = fraction_bytes(whole);
+            let fraction = (leading_word(&bytes[width + 1..]) ^ flip) >> (64 - 8 * tail);
+            let other = f64::from_bits((whole as i64 as f64).to_bits() | fraction);
+            (Magnitude::Other(other), width + 1 + tail)
+        }
     };
-    (Decoded { negative, magnitude }, len)
+    let is_mirrored = kind.order == Order::Low && !matches!(magnitude, Magnitude::Whole(0));
+    (Decoded { negative: below_zero != is_mirrored, magnitude }, len)
 }
 
 /// Visits the integers from 0 to below `limit` that `bytes` starts with, as far as its first word
@@ -139,16 +214,6 @@ pub fn leading_integers(bytes: &[u8], limit: u32, mut visit: impl FnMut(u32)) ->
         (word, used) = (word << (8 * width), used + width);
     }
     &bytes[used..]
-}
-
-#[inline(never)]
-fn decode_other(bytes: &[u8], flip: u64, width: usize, whole: u64) -> (f64, usize) {
-    if width == 8 {
-        return (f64::from_bits(leading_word(&bytes[1..]) ^ flip), MAX_BYTES);
-    }
-    let tail = fraction_bytes(whole);
-    let fraction = (leading_word(&bytes[width..]) ^ flip) >> (64 - 8 * tail);
-    (f64::from_bits((whole as i64 as f64).to_bits() | fraction), width + tail)
 }
 
 /// How many low bytes of a double are not settled by its whole part.

@@ -1,32 +1,45 @@
-//! A change to a score: `10#=-5` adds ten to the first dimension and sets the second.
+//! A change to a score. `10#=-5#>3#<7` adds to the first dimension, sets the second, and keeps the
+//! greater number in the third and the lesser in the fourth.
 
 use smallvec::SmallVec;
 
 use super::parse::{each_component, take_number};
-use super::{Component, Score, ScoreError, ScoreRef};
-
-/// Opposite infinities were added.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub struct NotANumber;
+use super::{ArithmeticError, Arrivals, Kinds, Number, Score, ScoreError, ScoreRef};
 
 #[derive(Debug, Clone, Copy)]
 enum Step {
-    Add(Component),
-    Set(Component),
+    Add,
+    Set,
+    Greater,
+    Lesser,
 }
 
 #[derive(Debug, Clone)]
-pub struct Increment(SmallVec<[Step; 8]>);
+pub struct Increment(SmallVec<[(Step, Number); 6]>);
 
 impl Increment {
     #[inline]
-    pub fn parse(text: &[u8]) -> Result<Self, ScoreError> {
-        let mut steps = SmallVec::new();
-        each_component(text, |text| {
-            let sets = text.starts_with(b"=");
-            *text = &text[usize::from(sets)..];
-            let value = take_number(text)?.component();
-            steps.push(if sets { Step::Set(value) } else { Step::Add(value) });
+    pub fn parse(
+        text: &[u8],
+        kinds: Kinds<'_>,
+        arrivals: &mut Arrivals,
+    ) -> Result<Self, ScoreError> {
+        let (mut steps, mut arrival) = (SmallVec::new(), None);
+        each_component(text, |dimension, text| {
+            let domain = kinds.get(dimension).domain;
+            let marked = match text.first() {
+                Some(b'=') => Some(Step::Set),
+                Some(b'>') => Some(Step::Greater),
+                Some(b'<') => Some(Step::Lesser),
+                _ => None,
+            };
+            *text = &text[usize::from(marked.is_some())..];
+            let mut step = marked.unwrap_or(Step::Add);
+            let value = take_number(text, domain, |word| {
+                step = marked.unwrap_or(Step::Set);
+                arrivals.read(word, domain, &mut arrival).filter(|_| marked.is_none())
+            })?;
+            steps.push((step, value.number(domain)));
             Ok(())
         })?;
         Ok(Self(steps))
@@ -38,16 +51,21 @@ impl Increment {
 
     /// The score after the change. A member with no score yet takes the increment's own values.
     #[inline]
-    pub fn apply(&self, present: Option<ScoreRef<'_>>) -> Result<Score, NotANumber> {
-        let mut present = present.map(ScoreRef::components);
+    pub fn apply(
+        &self,
+        present: Option<ScoreRef<'_>>,
+        kinds: Kinds<'_>,
+    ) -> Result<Score, ArithmeticError> {
+        let mut present = present.map(|score| score.numbers(kinds));
         let mut score = Score::default();
-        for &step in &self.0 {
-            score.push(match (step, present.as_mut().and_then(Iterator::next)) {
-                (Step::Add(value), Some(old)) => {
-                    Component::new(*old + *value).map_err(|_| NotANumber)?
-                }
-                (Step::Add(value) | Step::Set(value), _) => value,
-            });
+        for &(step, value) in &self.0 {
+            let number = match (step, present.as_mut().and_then(Iterator::next)) {
+                (Step::Add, Some(old)) => old.checked_add(value)?,
+                (Step::Greater, Some(old)) if old >= value => old,
+                (Step::Lesser, Some(old)) if old <= value => old,
+                _ => value,
+            };
+            score.push(number, kinds);
         }
         Ok(score)
     }

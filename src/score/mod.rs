@@ -1,12 +1,16 @@
-//! A score: 1 to 256 doubles, ordered from left to right.
+//! A score: 1 to 256 numbers, ordered from left to right as their [`schema`] says.
 //!
-//! A score is held in its [`encoding`], whose bytes sort as the numbers do, so comparing never
-//! decodes. That encoding has one zero; the dimensions that hold `-0` are listed beside it.
+//! A score is held in its [`encoding`], whose bytes sort as the scores do, so comparing never
+//! decodes and needs no schema. That encoding has one zero; the dimensions that hold `-0` are listed
+//! beside it.
 
+mod arrival;
 mod encoding;
 mod increment;
+mod number;
 mod parse;
 mod print;
+mod schema;
 #[cfg(test)]
 mod tests;
 
@@ -15,15 +19,18 @@ use std::cmp::Ordering;
 use ordered_float::NotNan;
 use smallvec::SmallVec;
 
-use encoding::Decoded;
+pub use arrival::{Arrivals, with_arrival};
 pub use encoding::leading_word;
-pub use increment::{Increment, NotANumber};
-pub use parse::{NumberError, parse_number};
-pub use print::{Format, TEXT_PER_BYTE, Text};
+use encoding::{Decoded, Magnitude};
+pub use increment::Increment;
+pub use number::{ArithmeticError, Number};
+pub use parse::{NumberError, parse_int, parse_number};
+pub use print::{Format, MAX_TEXT_PER_DIMENSION, Text};
+pub use schema::{Domain, Kind, Kinds, Order, Schema, SchemaError};
 
 pub const MAX_DIMENSIONS: usize = 256;
 
-/// One dimension of a score.
+/// A double that a score may hold.
 pub type Component = NotNan<f64>;
 
 /// Why a score is unusable.
@@ -45,7 +52,7 @@ pub enum ScoreError {
 #[derive(Debug, Clone)]
 pub struct Score {
     /// Longer than the `len` bytes in use, so that a component is written whole and then counted.
-    buffer: SmallVec<[u8; 40]>,
+    buffer: SmallVec<[u8; 48]>,
     negative_zeros: Vec<u8>,
     len: u32,
     dimensions: u32,
@@ -55,7 +62,7 @@ impl Default for Score {
     #[inline]
     fn default() -> Self {
         Self {
-            buffer: SmallVec::from_buf([0; 40]),
+            buffer: SmallVec::from_buf([0; 48]),
             negative_zeros: Vec::new(),
             len: 0,
             dimensions: 0,
@@ -66,23 +73,62 @@ impl Default for Score {
 impl Score {
     /// Parses `1#2.5#-inf`.
     #[inline]
-    pub fn parse(text: &[u8]) -> Result<Self, ScoreError> {
+    pub fn parse(text: &[u8], kinds: Kinds<'_>) -> Result<Self, ScoreError> {
+        Self::parse_with(text, kinds, |_, _| None)
+    }
+
+    /// Parses a score to compare with, where an `:int` dimension may be infinite too.
+    #[inline]
+    pub fn parse_bound(text: &[u8], kinds: Kinds<'_>) -> Result<Self, ScoreError> {
+        Self::parse_with(text, kinds, |word, domain| {
+            let value = (domain == Domain::Int).then(|| parse_number(word).ok())??;
+            let magnitude = Magnitude::Wide(u64::MAX);
+            value.is_infinite().then_some(Decoded { negative: *value < 0.0, magnitude })
+        })
+    }
+
+    /// Parses a score to write, where a dimension may be `*` or `-*`.
+    #[inline]
+    pub fn parse_arriving(
+        text: &[u8],
+        kinds: Kinds<'_>,
+        arrivals: &mut Arrivals,
+    ) -> Result<Self, ScoreError> {
+        let mut time = None;
+        Self::parse_with(text, kinds, |word, domain| arrivals.read(word, domain, &mut time))
+    }
+
+    /// `special` may read a word that is no number.
+    #[inline(always)]
+    fn parse_with(
+        text: &[u8],
+        kinds: Kinds<'_>,
+        mut special: impl FnMut(&[u8], Domain) -> Option<Decoded>,
+    ) -> Result<Self, ScoreError> {
         let mut score = Self::default();
-        parse::each_component(text, |text| {
-            score.push_decoded(parse::take_number(text)?);
+        parse::each_component(text, |dimension, text| {
+            let Kind { order, domain } = kinds.get(dimension);
+            let value = parse::take_number(text, domain, |word| special(word, domain))?;
+            score.push_decoded(value, order);
             Ok(())
         })?;
         Ok(score)
     }
 
-    /// Adds a last dimension. The caller keeps to [`MAX_DIMENSIONS`].
-    #[inline]
-    pub fn push(&mut self, component: Component) {
-        self.push_decoded(Decoded::new(component));
+    pub fn from_numbers(numbers: impl IntoIterator<Item = Number>, kinds: Kinds<'_>) -> Self {
+        let mut score = Self::default();
+        numbers.into_iter().for_each(|number| score.push(number, kinds));
+        score
+    }
+
+    /// Adds a last dimension, of that dimension's domain. The caller keeps to [`MAX_DIMENSIONS`].
+    #[inline(always)]
+    pub fn push(&mut self, number: Number, kinds: Kinds<'_>) {
+        self.push_decoded(Decoded::new(number), kinds.get(self.dimensions()).order);
     }
 
     #[inline(always)]
-    fn push_decoded(&mut self, value: Decoded) {
+    fn push_decoded(&mut self, value: Decoded, order: Order) {
         debug_assert!(self.dimensions() < MAX_DIMENSIONS);
         if value.is_negative_zero() {
             self.negative_zeros.push(self.dimensions as u8);
@@ -94,13 +140,13 @@ impl Score {
                 None => self.grow(),
             }
         };
-        self.len += encoding::encode(value, room) as u32;
+        self.len += encoding::encode(value, order, room) as u32;
         self.dimensions += 1;
     }
 
     #[cold]
     fn grow(&mut self) {
-        self.buffer.resize(2 * self.buffer.len(), 0);
+        self.buffer.resize(2 * self.buffer.len() + encoding::ROOM, 0);
     }
 
     /// Forgets every dimension, keeping the storage for the next score.
@@ -124,11 +170,14 @@ impl Score {
     }
 }
 
-impl FromIterator<Component> for Score {
-    fn from_iter<I: IntoIterator<Item = Component>>(components: I) -> Self {
-        let mut score = Self::default();
-        components.into_iter().for_each(|one| score.push(one));
-        score
+impl From<ScoreRef<'_>> for Score {
+    fn from(score: ScoreRef<'_>) -> Self {
+        Self {
+            buffer: score.ordered.into(),
+            negative_zeros: score.negative_zeros.into(),
+            len: score.ordered.len() as u32,
+            dimensions: score.decoded(Kinds::PLAIN).count() as u32,
+        }
     }
 }
 
@@ -147,34 +196,46 @@ pub struct ScoreRef<'a> {
 }
 
 impl<'a> ScoreRef<'a> {
+    /// The numbers as they were written, given the kinds that they were written with.
     #[inline]
-    pub fn components(self) -> impl Iterator<Item = Component> + 'a {
-        self.decoded().map(Decoded::component)
+    pub fn numbers(self, kinds: Kinds<'a>) -> impl Iterator<Item = Number> + 'a {
+        self.decoded(kinds).map(|(value, domain)| value.number(domain))
+    }
+
+    /// The first `dimensions`, as a short score to compare with.
+    #[inline]
+    pub fn leading(self, dimensions: usize) -> Self {
+        let mut decoder = self.decoded(Kinds::PLAIN);
+        decoder.nth(dimensions.saturating_sub(1));
+        let len = self.ordered.len() - decoder.unread.ordered.len();
+        Self { ordered: &self.ordered[..len], negative_zeros: &[] }
     }
 
     #[inline]
-    fn decoded(self) -> Decoder<'a> {
-        Decoder { unread: self, word: leading_word(self.ordered), dimension: 0 }
+    fn decoded(self, kinds: Kinds<'a>) -> Decoder<'a> {
+        Decoder { unread: self, kinds, word: leading_word(self.ordered), dimension: 0 }
     }
 }
 
 struct Decoder<'a> {
     unread: ScoreRef<'a>,
+    kinds: Kinds<'a>,
     /// The leading word of what is unread.
     word: u64,
     dimension: usize,
 }
 
 impl Iterator for Decoder<'_> {
-    type Item = Decoded;
+    type Item = (Decoded, Domain);
 
     #[inline(always)]
-    fn next(&mut self) -> Option<Decoded> {
+    fn next(&mut self) -> Option<Self::Item> {
         let ScoreRef { ordered, negative_zeros } = &mut self.unread;
         if ordered.is_empty() {
             return None;
         }
-        let (mut value, len) = encoding::decode(self.word, ordered);
+        let kind = self.kinds.get(self.dimension);
+        let (mut value, len) = encoding::decode(self.word, ordered, kind);
         let word_held_all = ordered.len() <= 8;
         *ordered = &ordered[len..];
         self.word = if word_held_all {
@@ -189,7 +250,7 @@ impl Iterator for Decoder<'_> {
             value.negative = true;
         }
         self.dimension += 1;
-        Some(value)
+        Some((value, kind.domain))
     }
 }
 

@@ -1,7 +1,7 @@
 //! Reads numbers as C's `strtod` does, whatever the locale.
 
 use super::encoding::{Decoded, Magnitude};
-use super::{Component, MAX_DIMENSIONS, ScoreError};
+use super::{Component, Domain, MAX_DIMENSIONS, Number, ScoreError};
 
 /// Why some text is not a usable number.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, thiserror::Error)]
@@ -14,16 +14,19 @@ pub enum NumberError {
     Overflow,
     #[error("is too close to zero for a double")]
     Underflow,
+    #[error("is not a 64-bit integer, as :int requires")]
+    NotInteger,
 }
 
-/// Calls `take` for each dimension, to consume its text, and says which one an error is about.
+/// Calls `take` with each dimension, counted from 0, to consume its text, and says which one an error is about.
 #[inline(always)]
 pub fn each_component(
     mut text: &[u8],
-    mut take: impl FnMut(&mut &[u8]) -> Result<(), NumberError>,
+    mut take: impl FnMut(usize, &mut &[u8]) -> Result<(), NumberError>,
 ) -> Result<(), ScoreError> {
     for dimension in 1..MAX_DIMENSIONS + 1 {
-        take(&mut text).map_err(|cause| ScoreError::Component { dimension, cause })?;
+        take(dimension - 1, &mut text)
+            .map_err(|cause| ScoreError::Component { dimension, cause })?;
         if text.split_off_first().is_none() {
             return Ok(());
         }
@@ -31,25 +34,63 @@ pub fn each_component(
     Err(ScoreError::TooManyDimensions)
 }
 
-/// Consumes a number, up to a `#` or the end. Integers, the usual case, take one pass.
+/// Consumes a number, up to a `#` or the end. `special` may read a word that is no number.
+/// Integers and hundredths, the usual cases, take one pass.
 #[inline(always)]
-pub fn take_number(text: &mut &[u8]) -> Result<Decoded, NumberError> {
+pub fn take_number(
+    text: &mut &[u8],
+    domain: Domain,
+    special: impl FnOnce(&[u8]) -> Option<Decoded>,
+) -> Result<Decoded, NumberError> {
     /// So many digits stay below 2^47.
     const WHOLE_DIGITS: usize = 14;
+    /// With so many before the point, a double tells any two hundredths apart, with room to spare.
+    const HUNDREDTHS_DIGITS: usize = 12;
     let (sign, unsigned) = split_sign(text);
     let (mut whole, mut rest) = (0u64, unsigned);
     while let [digit @ b'0'..=b'9', after @ ..] = rest {
         (whole, rest) = (whole.wrapping_mul(10).wrapping_add(u64::from(digit - b'0')), after);
     }
-    if matches!(rest, [] | [b'#', ..])
-        && (1..=WHOLE_DIGITS).contains(&(unsigned.len() - rest.len()))
-    {
+    let digits = unsigned.len() - rest.len();
+    let ends = |rest: &[u8]| matches!(rest, [] | [b'#', ..]);
+    if ends(rest) && (1..=WHOLE_DIGITS).contains(&digits) {
         *text = rest;
-        return Ok(Decoded { negative: sign < 0, magnitude: Magnitude::Whole(whole) });
+        let negative = sign < 0 && (whole > 0 || domain == Domain::Double);
+        return Ok(Decoded { negative, magnitude: Magnitude::Whole(whole) });
     }
-    let number;
-    (number, *text) = text.split_at(memchr::memchr(b'#', text).unwrap_or(text.len()));
-    parse_number(number).map(Decoded::new)
+    if let [b'.', tenths @ b'0'..=b'9', after @ ..] = rest {
+        let (part, after) = match after {
+            [last @ b'0'..=b'9', after @ ..] => (10 * (tenths - b'0') + (last - b'0'), after),
+            _ => (10 * (tenths - b'0'), after),
+        };
+        if ends(after) && digits <= HUNDREDTHS_DIGITS && part > 0 && domain == Domain::Double {
+            *text = after;
+            let magnitude = Magnitude::Hundredths(100 * whole + u64::from(part));
+            return Ok(Decoded { negative: sign < 0, magnitude });
+        }
+    }
+    let word;
+    (word, *text) = text.split_at(memchr::memchr(b'#', text).unwrap_or(text.len()));
+    parse_word(word, domain).or_else(|error| special(word).ok_or(error))
+}
+
+#[inline(never)]
+fn parse_word(word: &[u8], domain: Domain) -> Result<Decoded, NumberError> {
+    Ok(Decoded::new(match domain {
+        Domain::Double => Number::Double(parse_number(word)?),
+        Domain::Int => Number::Int(parse_int(word)?),
+    }))
+}
+
+/// Accepts a decimal integer, or any other spelling of a whole double that cannot have rounded.
+pub fn parse_int(text: &[u8]) -> Result<i64, NumberError> {
+    const EXACT: f64 = (1u64 << 53) as f64;
+    if let Some(value) = str::from_utf8(text).ok().and_then(|text| text.parse().ok()) {
+        return Ok(value);
+    }
+    let value = *parse_number(text)?;
+    let is_whole = value.abs() < EXACT && value as i64 as f64 == value;
+    if is_whole { Ok(value as i64) } else { Err(NumberError::NotInteger) }
 }
 
 /// Accepts what `strtod` consumes whole, except leading space, NaN, overflow and underflow to zero.
@@ -145,6 +186,7 @@ fn round_to_double(significand: u64, exponent: i64) -> f64 {
 }
 
 /// `value * 2^shift`, rounded to nearest with ties to even.
+#[inline]
 pub fn shift_rounded(value: u128, shift: i32) -> u128 {
     if shift >= 0 {
         return value << shift;

@@ -4,9 +4,9 @@ use std::io::Write;
 
 use arrayvec::ArrayVec;
 
-use super::ScoreRef;
-use super::encoding::{Magnitude, leading_integers};
+use super::encoding::{Magnitude, hundredths, leading_integers};
 use super::parse::shift_rounded;
+use super::{Kinds, MAX_DIMENSIONS, ScoreRef};
 
 /// How a component is written. Both forms read back to the same double.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -17,10 +17,12 @@ pub enum Format {
     Shortest,
 }
 
-/// A score's text is at most so many times as long as its encoding: `-31#` comes from one byte.
-pub const TEXT_PER_BYTE: usize = 4;
+/// `-1.2345678901234568e-300#`
+pub const MAX_TEXT_PER_DIMENSION: usize = 25;
 /// A small number is written as eight bytes, whatever its length.
 const OVERSHOOT: usize = 8;
+/// What writing one component may touch.
+const COMPONENT_ROOM: usize = 40;
 
 /// Room for the text of a score, on the stack unless the score is unusually wide.
 pub struct Text {
@@ -38,46 +40,84 @@ impl Default for Text {
 impl Text {
     /// Replaces the contents with `score`, and returns them.
     #[inline(always)]
-    pub fn print(&mut self, score: ScoreRef<'_>, format: Format) -> &[u8] {
-        let room = score.ordered.len() * TEXT_PER_BYTE + OVERSHOOT;
-        let buffer = if room <= self.narrow.len() {
-            &mut self.narrow[..]
-        } else {
-            self.wide.resize(room, 0);
-            &mut self.wide
-        };
+    pub fn print(&mut self, score: ScoreRef<'_>, kinds: Kinds<'_>, format: Format) -> &[u8] {
         let (mut len, mut rest) = (0, score);
-        if score.negative_zeros.is_empty() {
+        if score.negative_zeros.is_empty() && kinds.is_plain() {
             rest.ordered = leading_integers(score.ordered, SMALL, |whole| {
-                len += write_small(whole, &mut buffer[len..])
+                len += write_small(whole, &mut self.narrow[len..])
             });
         }
         if !rest.ordered.is_empty() {
-            len += write_components(rest, format, &mut buffer[len..]);
+            match write_components(rest, kinds, format, &mut self.narrow[len..]) {
+                Some(more) => len += more,
+                None => return self.print_wide(score, kinds, format),
+            }
         }
-        &buffer[..len.saturating_sub(1)]
+        &self.narrow[..len.saturating_sub(1)]
+    }
+
+    #[cold]
+    fn print_wide(&mut self, score: ScoreRef<'_>, kinds: Kinds<'_>, format: Format) -> &[u8] {
+        let dimensions = score.ordered.len().min(MAX_DIMENSIONS);
+        self.wide.resize(dimensions * MAX_TEXT_PER_DIMENSION + COMPONENT_ROOM, 0);
+        let len = write_components(score, kinds, format, &mut self.wide).unwrap_or(0);
+        &self.wide[..len.saturating_sub(1)]
     }
 }
 
-/// Writes each component and a `#`. Returns their length.
+/// Writes each component and a `#`. Returns their length, unless they do not fit.
 #[inline(never)]
-fn write_components(score: ScoreRef<'_>, format: Format, buffer: &mut [u8]) -> usize {
-    let mut pen = Pen { buffer, len: 0 };
-    for component in score.decoded() {
-        if component.negative {
-            pen.put(b"-");
-        }
-        match component.magnitude {
-            Magnitude::Whole(whole) if whole < SMALL.into() => {
-                pen.len += write_small(whole as u32, &mut pen.buffer[pen.len..]);
-                continue;
+fn write_components(
+    score: ScoreRef<'_>,
+    kinds: Kinds<'_>,
+    format: Format,
+    buffer: &mut [u8],
+) -> Option<usize> {
+    let mut len = 0;
+    for (component, _) in score.decoded(kinds) {
+        let buffer = buffer.get_mut(len..)?.first_chunk_mut()?;
+        buffer[0] = b'-';
+        let mut pen = Pen { buffer, len: component.negative.into() };
+        match (component.magnitude, format) {
+            (Magnitude::Whole(whole) | Magnitude::Wide(whole), _) => pen.integer(whole),
+            (Magnitude::Hundredths(count @ ..PLAINLY_SHORTEST), Format::Shortest) => {
+                pen.integer(count / 100);
+                pen.decimals(count % 100 * POWERS_OF_TEN[DECIMALS - 2]);
             }
-            Magnitude::Whole(whole) => pen.integer(whole),
-            Magnitude::Other(other) => pen.double(other, format),
+            (Magnitude::Hundredths(count), _) => pen.fraction(hundredths(count), format),
+            (Magnitude::Other(other), _) => pen.fraction(other, format),
         }
         pen.put(b"#");
+        len += pen.len;
     }
-    pen.len
+    Some(len)
+}
+
+/// Below so many hundredths, a decimal has 15 digits at most, and no shorter one reads back alike.
+const PLAINLY_SHORTEST: u64 = 1_000_000_000_000_000;
+
+/// The most digits that follow the point of a number from 1 up.
+const DECIMALS: usize = 16;
+
+static POWERS_OF_TEN: [u64; DECIMALS + 1] = {
+    let mut powers = [1; DECIMALS + 1];
+    let mut index = 1;
+    while index < powers.len() {
+        powers[index] = powers[index - 1] * 10;
+        index += 1;
+    }
+    powers
+};
+
+/// The eight digits of `value`, a digit to a byte and the first lowest. Each step divides all the
+/// parts of the word at once: into fours, pairs, and single digits.
+#[inline(always)]
+fn eight_digits(value: u64) -> u64 {
+    let fours = (value / 10_000) | (value % 10_000) << 32;
+    let high = ((fours * 10_486) >> 20) & 0x7F_0000_007F;
+    let pairs = high | (fours - 100 * high) << 16;
+    let high = ((pairs * 103) >> 10) & 0x000F_000F_000F_000F;
+    high | (pairs - 10 * high) << 8
 }
 
 const SMALL: u32 = 1_000_000;
@@ -105,7 +145,7 @@ fn write_small(value: u32, out: &mut [u8]) -> usize {
 }
 
 struct Pen<'a> {
-    buffer: &'a mut [u8],
+    buffer: &'a mut [u8; COMPONENT_ROOM],
     len: usize,
 }
 
@@ -116,10 +156,41 @@ impl Pen<'_> {
         self.len += bytes.len();
     }
 
+    #[inline(always)]
     fn integer(&mut self, value: u64) {
-        self.put(itoa::Buffer::new().format(value).as_bytes());
+        if value < SMALL.into() {
+            self.len += write_small(value as u32, &mut self.buffer[self.len..]) - 1;
+        } else {
+            self.put(itoa::Buffer::new().format(value).as_bytes());
+        }
     }
 
+    /// Writes a point and the [`DECIMALS`] digits of `value`, which is not 0, less trailing zeros.
+    #[inline(always)]
+    fn decimals(&mut self, value: u64) {
+        let [first, second] = [value / 100_000_000, value % 100_000_000].map(eight_digits);
+        let digits = u128::from(first) | u128::from(second) << 64;
+        self.put(b".");
+        self.put(&(digits | u128::from_le_bytes([b'0'; DECIMALS])).to_le_bytes());
+        self.len -= digits.leading_zeros() as usize / 8;
+    }
+
+    /// [`Self::double`], with a short way for `%.17g` of a fraction above 1.
+    #[inline(always)]
+    fn fraction(&mut self, value: f64, format: Format) {
+        if format != Format::Tair || !(1.0..1e14).contains(&value) {
+            return self.double(value, format);
+        }
+        let start = self.len;
+        self.integer(value as i64 as u64);
+        let decimals = DECIMALS + 1 - (self.len - start);
+        // What follows the binary point, in 64 bits, times a power of ten: exact in 128.
+        let part = value.to_bits() << ((value.to_bits() >> 52) - 1023 + 12);
+        let digits = shift_rounded(u128::from(part) * u128::from(POWERS_OF_TEN[decimals]), -64);
+        self.decimals(digits as u64 * POWERS_OF_TEN[DECIMALS - decimals]);
+    }
+
+    #[inline(never)]
     fn double(&mut self, value: f64, format: Format) {
         let whole_below = match format {
             Format::Tair => 1e17,

@@ -30,16 +30,22 @@ fn libc_print(value: f64) -> String {
 }
 
 fn score_of(values: &[f64]) -> Score {
-    values.iter().map(|&value| Component::new(value).unwrap()).collect()
+    let numbers = values.iter().map(|&value| Number::Double(Component::new(value).unwrap()));
+    Score::from_numbers(numbers, Kinds::PLAIN)
+}
+
+fn parse(text: &[u8]) -> Result<Score, ScoreError> {
+    Score::parse(text, Kinds::PLAIN)
 }
 
 fn print(score: &Score, format: Format) -> String {
-    String::from_utf8(Text::default().print(score.view(), format).to_vec()).unwrap()
+    String::from_utf8(Text::default().print(score.view(), Kinds::PLAIN, format).to_vec()).unwrap()
 }
 
 /// Doubles of every kind, crowded around the places where encoding or printing changes method.
 fn any_double(rng: &mut StdRng) -> f64 {
-    let magnitude = match rng.random_range(0..7) {
+    let magnitude = match rng.random_range(0..9) {
+        6 | 7 => (rng.random::<u64>() >> rng.random_range(8..64)) as f64 / 100.0,
         0 => f64::from_bits(rng.random::<u64>() >> 1),
         1 => (rng.random::<u64>() >> rng.random_range(0..64)) as f64,
         2 => rng.random::<f64>() * 10f64.powi(rng.random_range(-20..22)),
@@ -66,7 +72,7 @@ fn prints_as_libc_and_reads_back() {
         assert_eq!(print(&score, Format::Tair), libc_print(value));
         for format in [Format::Tair, Format::Shortest] {
             let text = print(&score, format);
-            assert_eq!(Score::parse(text.as_bytes()).unwrap().view(), score.view(), "{text}");
+            assert_eq!(parse(text.as_bytes()).unwrap().view(), score.view(), "{text}");
             assert_eq!(parse_number(text.as_bytes()).unwrap().to_bits(), value.to_bits(), "{text}");
         }
     }
@@ -93,6 +99,7 @@ fn parses_as_libc() {
         "0",
         "1",
         "7",
+        ".25",
         "9",
         "00",
         "123456789",
@@ -130,8 +137,9 @@ fn parses_as_libc() {
         }
         let ours = parse_number(text.as_bytes()).ok().map(|value| value.to_bits());
         assert_eq!(ours, libc_parse(&text).map(f64::to_bits), "{text:?}");
-        let whole = Score::parse(format!("{text}#{text}").as_bytes()).ok();
-        let bits = |score: Score| score.view().components().map(|one| one.to_bits()).collect();
+        let whole = parse(format!("{text}#{text}").as_bytes()).ok();
+        let bits =
+            |score: Score| score.view().numbers(Kinds::PLAIN).map(|one| one.to_bits()).collect();
         assert_eq!(whole.map(bits), ours.map(|one| vec![one; 2]), "{text:?}");
         accepted += usize::from(ours.is_some());
     }
@@ -176,21 +184,26 @@ fn encoding_keeps_order_and_every_bit() {
         });
         let (left, right) = (score_of(&a), score_of(&b));
         assert_eq!(left.view().cmp(&right.view()), a.partial_cmp(&b).unwrap(), "{a:?} {b:?}");
-        assert!(left.view().components().map(|one| one.to_bits()).eq(a.map(f64::to_bits)));
+        assert!(left.view().numbers(Kinds::PLAIN).map(|one| one.to_bits()).eq(a.map(f64::to_bits)));
     }
 }
 
 #[test]
 fn everyday_scores_are_short() {
-    for (text, bytes) in [("31#-31#0", 3), ("999#999#999999", 8), ("1700000000123", 7), ("0.1", 9)]
-    {
-        assert_eq!(Score::parse(text.as_bytes()).unwrap().view().ordered.len(), bytes, "{text}");
+    for (text, bytes) in [
+        ("31#-31#0", 3),
+        ("999#999#999999", 8),
+        ("1700000000123", 7),
+        ("0.1#-999.99", 5),
+        ("0.001", 10),
+    ] {
+        assert_eq!(parse(text.as_bytes()).unwrap().view().ordered.len(), bytes, "{text}");
     }
 }
 
 #[test]
 fn shortest_format_is_laid_out_as_redis() {
-    let score = Score::parse(b"0.1#1e17#1e21#1e-7#0.000001#1.5e300#-0#12345.6789012#-inf").unwrap();
+    let score = parse(b"0.1#1e17#1e21#1e-7#0.000001#1.5e300#-0#12345.6789012#-inf").unwrap();
     assert_eq!(
         print(&score, Format::Shortest),
         "0.1#100000000000000000#1e+21#1e-7#0.000001#1.5e+300#-0#1.23456789012e+4#-inf"
@@ -200,24 +213,104 @@ fn shortest_format_is_laid_out_as_redis() {
 #[test]
 fn the_widest_score_prints_whole_and_a_wider_one_is_refused() {
     let text = ["-1.2345678901234568e-300"; MAX_DIMENSIONS].join("#");
-    assert_eq!(print(&Score::parse(text.as_bytes()).unwrap(), Format::Tair), text);
+    assert_eq!(print(&parse(text.as_bytes()).unwrap(), Format::Tair), text);
     let zeros = ["-0"; MAX_DIMENSIONS].join("#");
-    assert_eq!(print(&Score::parse(zeros.as_bytes()).unwrap(), Format::Tair), zeros);
-    let wider = Score::parse(format!("{text}#1").as_bytes());
+    assert_eq!(print(&parse(zeros.as_bytes()).unwrap(), Format::Tair), zeros);
+    let wider = parse(format!("{text}#1").as_bytes());
     assert_eq!(wider.unwrap_err(), ScoreError::TooManyDimensions);
 }
 
 #[test]
 fn increments_add_or_set_each_dimension() {
     let apply = |increment: &str, present: Option<&str>| {
-        let present = present.map(|text| Score::parse(text.as_bytes()).unwrap());
-        let result = Increment::parse(increment.as_bytes())
-            .unwrap()
-            .apply(present.as_ref().map(Score::view));
+        let present = present.map(|text| parse(text.as_bytes()).unwrap());
+        let result =
+            Increment::parse(increment.as_bytes(), Kinds::PLAIN, &mut Arrivals::new(|| 77))
+                .unwrap()
+                .apply(present.as_ref().map(Score::view), Kinds::PLAIN);
         result.map(|score| print(&score, Format::Tair))
     };
     assert_eq!(apply("1#=2#-0", None).unwrap(), "1#2#-0");
     assert_eq!(apply("1#=2#-0", Some("5#5#5")).unwrap(), "6#2#5");
     assert_eq!(apply("=-inf", Some("inf")).unwrap(), "-inf");
-    assert_eq!(apply("1#-inf", Some("1#inf")), Err(NotANumber));
+    assert_eq!(apply("1#-inf", Some("1#inf")), Err(ArithmeticError::NotANumber));
+    assert_eq!(apply(">1#>9#<1#<9#>-0", Some("5#5#5#5#0")).unwrap(), "5#9#1#5#0");
+    assert_eq!(apply("*#1#-*", Some("5#5#5")).unwrap(), "77#6#-77");
+}
+
+#[test]
+fn hundredths_are_one_score_however_they_are_written() {
+    let mut rng = StdRng::seed_from_u64(5);
+    for _ in 0..100_000 {
+        let count = rng.random::<u64>() >> rng.random_range(8..64);
+        let text = format!("{}.{:02}", count / 100, count % 100);
+        let (score, value) = (parse(text.as_bytes()).unwrap(), text.parse::<f64>().unwrap());
+        assert_eq!(score.view(), score_of(&[value]).view(), "{text}");
+        assert_eq!(print(&score, Format::Shortest), value.to_string());
+    }
+}
+
+#[test]
+fn every_kind_of_dimension_keeps_order_and_reads_back() {
+    let mut rng = StdRng::seed_from_u64(6);
+    let mut any_number = |domain| match domain {
+        Domain::Double => Number::Double(Component::new(any_double(&mut rng)).unwrap()),
+        Domain::Int => {
+            let edges = [i64::MIN, i64::MAX, 0, 1 << 47, -1 << 47, 1 << 53];
+            let near =
+                [*edges.choose(&mut rng).unwrap(), rng.random::<i64>() >> rng.random_range(0..64)];
+            Number::Int(near.choose(&mut rng).unwrap().saturating_add(rng.random_range(-1..=1)))
+        }
+    };
+    for (name, kind) in Kind::NAMED {
+        let schema = Schema::parse(format!("{name}#LOW:Int").as_bytes()).unwrap();
+        assert_eq!(schema.to_string(), format!("{name}#low:int"));
+        let kinds = schema.kinds();
+        let [least, most] =
+            [&b"-inf"[..], b"inf"].map(|text| Score::parse_bound(text, kinds).unwrap());
+        let order =
+            |order: Ordering| if kind.order == Order::Low { order.reverse() } else { order };
+        for _ in 0..40_000 {
+            let [a, b] = [(); 2].map(|()| [any_number(kind.domain), any_number(Domain::Int)]);
+            let [left, right] = [a, b].map(|numbers| Score::from_numbers(numbers, kinds));
+            assert_eq!(
+                left.view().cmp(&right.view()),
+                order(a[0].cmp(&b[0])).then(b[1].cmp(&a[1]))
+            );
+
+            let mut text = Text::default();
+            let again = Score::parse(text.print(left.view(), kinds, Format::Tair), kinds).unwrap();
+            assert!(
+                again.view().numbers(kinds).map(Number::to_bits).eq(a.map(Number::to_bits)),
+                "{a:?}"
+            );
+            if a[0].nearest_double().is_finite() {
+                assert_eq!(least.view().cmp(&left.view().leading(1)), order(Ordering::Less));
+                assert_eq!(most.view().cmp(&left.view().leading(1)), order(Ordering::Greater));
+            }
+        }
+    }
+}
+
+#[test]
+fn an_int_is_any_decimal_integer_or_a_double_that_cannot_have_rounded() {
+    let exact = [
+        ("+7", 7),
+        ("-0", 0),
+        ("5.0", 5),
+        ("1e3", 1000),
+        ("0x10", 16),
+        ("0009007199254740993", (1 << 53) + 1),
+    ];
+    for (text, value) in exact {
+        let score = Score::parse(text.as_bytes(), Kinds::INT).unwrap();
+        assert_eq!(
+            Text::default().print(score.view(), Kinds::INT, Format::Tair),
+            value.to_string().as_bytes()
+        );
+        assert!(score.view().numbers(Kinds::INT).eq([Number::Int(value)]));
+    }
+    for text in ["1.5", "inf", "1e18", "9007199254740992.0", "9223372036854775808", "", "*"] {
+        assert!(Score::parse(text.as_bytes(), Kinds::INT).is_err(), "{text}");
+    }
 }

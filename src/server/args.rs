@@ -46,6 +46,23 @@ impl<'a> Args<'a> {
         parse_integer(text).ok_or_else(|| complaint(Quoted::new(text)))
     }
 
+    /// The next argument as a number from 1 up. `what` names it in the error.
+    pub fn positive(&mut self, what: &'static str) -> Result<usize> {
+        parse_count(self.bytes()?).filter(|&count| count > 0).ok_or(Error::NotPositive(what))
+    }
+
+    /// What follows `MEMBERS`: a number, and that many members.
+    pub fn members(&mut self) -> Result<&'a [Arg]> {
+        let count = self.positive("the number of MEMBERS")?;
+        self.several(count).ok_or(Error::Syntax("there are fewer members than MEMBERS says"))
+    }
+
+    /// Consumes the next argument if it is `name`, in any letter case.
+    pub fn accept(&mut self, name: &[u8]) -> bool {
+        let is_next = self.0.first().is_some_and(|arg| arg.bytes().eq_ignore_ascii_case(name));
+        is_next && self.optional().is_some()
+    }
+
     /// The next argument, if any, as the name of an option.
     #[inline]
     pub fn option(&mut self) -> Option<Keyword<'a>> {
@@ -105,6 +122,12 @@ pub fn parse_integer(text: &[u8]) -> Option<i64> {
     digits.iter().try_fold(0i64, |value, &byte| {
         value.checked_mul(10)?.checked_add(sign * i64::from(char::from(byte).to_digit(10)?))
     })
+}
+
+/// An integer from 0 up.
+#[inline]
+pub fn parse_count(text: &[u8]) -> Option<usize> {
+    parse_integer(text)?.try_into().ok()
 }
 
 #[cfg(test)]

@@ -3,11 +3,14 @@
 use std::ffi::CStr;
 use std::ops::Range;
 
-use super::{Arg, Call, Result, parse_integer};
+use super::{Arg, Call, Result, parse_count};
 
 /// The module's commands. Being a type lets each get its own C entry point, with no lookup.
 pub trait Commands {
     const ALL: &'static [Command];
+
+    /// Under `rollback-safe`, every write from a client must pass this before it runs.
+    fn check_rollback(call: &mut Call<'_>) -> Result;
 }
 
 pub struct Command {
@@ -19,6 +22,33 @@ pub struct Command {
     pub keys: Keys,
     pub summary: &'static CStr,
     pub params: &'static [Param],
+}
+
+impl Command {
+    /// Whether it may block its client. Those that do are the ones that take a timeout.
+    pub fn waits(&self) -> bool {
+        self.params.iter().any(|param| param.name == c"timeout")
+    }
+
+    /// Its groups of keys in order, each with what is done to it.
+    pub fn key_groups(&self) -> impl Iterator<Item = (Keys, Access)> {
+        let own = |access| Some((self.keys, access));
+        let groups = match self.effect {
+            Effect::Read | Effect::RandomRead => [own(Access::Read), None],
+            Effect::Add | Effect::Amend => [own(Access::Update), None],
+            Effect::Increment => [own(Access::ReadAndUpdate), None],
+            Effect::Remove => [own(Access::Delete), None],
+            Effect::Pop => [own(Access::ReadAndDelete), None],
+            Effect::Store => [Some((Keys::At(1), Access::Overwrite)), own(Access::Read)],
+            Effect::Move => [own(Access::ReadAndDelete), Some((Keys::At(2), Access::Update))],
+        };
+        groups.into_iter().flatten()
+    }
+
+    /// Its keys among `words`, which start with its name.
+    pub fn key_names<'a>(&self, words: &'a [Arg]) -> impl Iterator<Item = &'a Arg> {
+        self.key_groups().flat_map(|(keys, _)| &words[keys.positions(words)])
+    }
 }
 
 /// How many words a command has, its name included.
@@ -52,10 +82,35 @@ pub enum Effect {
     Increment,
     /// Like `Add`: overwrites its first key, and reads the others.
     Store,
+    /// Like `Add`: takes from its first key, and gives to its second.
+    Move,
+    /// Changes members, and takes no memory.
+    Amend,
     Remove,
-    /// Removes, and the reply shows what.
+    /// Removes, or sets aside, and the reply shows what.
     Pop,
-    BlockingPop,
+}
+
+impl Effect {
+    #[inline]
+    pub fn writes(self) -> bool {
+        !matches!(self, Self::Read | Self::RandomRead)
+    }
+
+    pub fn takes_memory(self) -> bool {
+        matches!(self, Self::Add | Self::Increment | Self::Store | Self::Move)
+    }
+}
+
+/// What a command does to one key, which decides the permissions that it needs there.
+#[derive(Clone, Copy)]
+pub enum Access {
+    Read,
+    Overwrite,
+    Update,
+    ReadAndUpdate,
+    Delete,
+    ReadAndDelete,
 }
 
 /// The time that a command takes, in words. `Fast` is the server's `@fast` category.
@@ -65,7 +120,8 @@ pub enum Cost {
     Slow(&'static CStr),
 }
 
-/// Where a command's keys are. The destination of an [`Effect::Store`] is word 1, besides these.
+/// Where a command's keys are. Besides these, the destination of an [`Effect::Store`] is word 1,
+/// and that of an [`Effect::Move`] word 2.
 #[derive(Clone, Copy)]
 pub enum Keys {
     At(usize),
@@ -82,8 +138,8 @@ impl Keys {
             Self::At(position) => (position, 1),
             Self::AllButLast => (1, words.len().saturating_sub(2)),
             Self::CountedAt(position) => {
-                let count = words.get(position).and_then(|word| parse_integer(word.bytes()));
-                (position + 1, count.and_then(|count| count.try_into().ok()).unwrap_or(0))
+                let count = words.get(position).and_then(|word| parse_count(word.bytes()));
+                (position + 1, count.unwrap_or(0))
             }
         };
         if count <= words.len().saturating_sub(first) { first..first + count } else { 0..0 }
@@ -116,6 +172,14 @@ pub enum Kind {
 }
 
 impl Param {
+    /// Whether `word` introduces this or any part of it.
+    pub fn has_token(&self, word: &[u8]) -> bool {
+        let parts =
+            if let Kind::OneOf(parts) | Kind::Sequence(parts) = self.kind { parts } else { &[] };
+        self.token.is_some_and(|token| token.to_bytes().eq_ignore_ascii_case(word))
+            || parts.iter().any(|part| part.has_token(word))
+    }
+
     pub const fn new(name: &'static CStr, kind: Kind) -> Self {
         Self { name, kind, token: None, optional: false, repeated: false }
     }

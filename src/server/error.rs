@@ -1,11 +1,11 @@
 //! Every error that a client can get. Each starts with TairZset's text, or Redis's where TairZset
-//! has none, and may go on to name the cause.
+//! has none, and may go on to name the cause. The texts of a key's own rules are in [`Violation`].
 
 use std::fmt;
 
-use crate::score::{NotANumber, ScoreError};
-use crate::zset::algebra::{MixedDimensions, Refusal};
-use crate::zset::{PatternError, TooManyMembers};
+use crate::score::{SchemaError, ScoreError};
+use crate::value::Violation;
+use crate::zset::PatternError;
 
 pub type Result<T = ()> = std::result::Result<T, Error>;
 
@@ -26,14 +26,13 @@ pub enum Error {
     #[error("ERR syntax error, WITHSCORES not supported in combination with BYLEX")]
     ScoresOnLex,
 
+    #[error("ERR syntax error: {0}")]
+    Schema(#[from] SchemaError),
+
     #[error("ERR score is not a valid format: {0}")]
-    Score(#[from] ScoreError),
-    #[error("ERR score is not a valid format: {0}")]
-    Inputs(#[from] MixedDimensions),
-    #[error("ERR resulting score is not a number (NaN)")]
-    NotANumber,
+    Score(Box<Misread>),
     #[error("ERR min or max is not a float: {0}")]
-    ScoreBound(ScoreError),
+    ScoreBound(Box<Misread>),
     #[error("ERR min or max not valid string range item: {0} is not -, +, [member or (member")]
     LexBound(Quoted),
     #[error("ERR weight value is not a float: {0}")]
@@ -66,16 +65,62 @@ pub enum Error {
     #[error("ERR {0}")]
     Pattern(#[from] PatternError),
     #[error("ERR {0}")]
-    Full(#[from] TooManyMembers),
-    #[error("ERR {0}")]
-    Refused(#[from] Refusal),
+    Violation(#[from] Violation),
+    #[error("ERR rollback-safe is on, and TairZset could not follow {0}")]
+    Rollback(Box<str>),
+
+    #[error("CROSSSLOT Keys in request don't hash to the same slot")]
+    CrossSlot,
+    #[error("TRYAGAIN Multiple keys request during rehashing of slot")]
+    TryAgain,
+    #[error("NOPERM this user no longer has permission to run '{0}' on these keys")]
+    Revoked(&'static str),
+    #[error("OOM command not allowed when used memory > 'maxmemory'.")]
+    OutOfMemory,
+    /// The server's own refusal.
+    #[error("{0}")]
+    Server(Box<str>),
     #[error("ERR internal error in exzset; the server's log has the details")]
     Internal,
 }
 
-impl From<NotANumber> for Error {
-    fn from(_: NotANumber) -> Self {
-        Self::NotANumber
+impl From<ScoreError> for Error {
+    #[cold]
+    fn from(error: ScoreError) -> Self {
+        Self::Violation(error.into())
+    }
+}
+
+impl Error {
+    #[cold]
+    pub fn score(cause: ScoreError, text: &[u8]) -> Self {
+        Self::Score(Box::new(Misread { cause, text: Quoted::new(text), pair: None }))
+    }
+
+    /// About the score of the pair at `position`, counted from 0.
+    #[cold]
+    pub fn pair(cause: ScoreError, text: &[u8], position: usize) -> Self {
+        Self::Score(Box::new(Misread { cause, text: Quoted::new(text), pair: Some(position + 1) }))
+    }
+
+    #[cold]
+    pub fn bound(cause: ScoreError, text: &[u8]) -> Self {
+        Self::ScoreBound(Box::new(Misread { cause, text: Quoted::new(text), pair: None }))
+    }
+}
+
+/// A score that could not be used: why, what was sent, and where among several.
+#[derive(Debug)]
+pub struct Misread {
+    cause: ScoreError,
+    text: Quoted,
+    pair: Option<usize>,
+}
+
+impl fmt::Display for Misread {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(formatter, "{}, in {}", self.cause, self.text)?;
+        self.pair.map_or(Ok(()), |pair| write!(formatter, " of pair {pair}"))
     }
 }
 

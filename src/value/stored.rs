@@ -1,4 +1,6 @@
-//! The stored format: `tairzset_`, encoding 0, the same as TairZset's to the byte.
+//! The stored formats of the type `tairzset_`, whose encoding version is always 0.
+//!
+//! Format 0 is TairZset's to the byte, and holds every plain key with no deadline:
 //!
 //! ```text
 //! unsigned  members
@@ -7,27 +9,62 @@
 //!     string  the member
 //!     double  one for each dimension
 //! ```
+//!
+//! Format 1 holds the others. It opens as no value of format 0 can, so an older reader refuses it:
+//!
+//! ```text
+//! unsigned  0
+//! unsigned  1, the format
+//! then parts, each once at most and in this order, each after its number as an unsigned:
+//!     1  the schema, as a string such as high#low:int
+//!     2  the members, as in format 0, with an unsigned for each :int. Always there
+//!     3  the deadlines: an unsigned count, then from the latest to the earliest a string, the
+//!        member, and an unsigned, its Unix time in milliseconds
+//! unsigned  0
+//! ```
 
-use crate::score::{Component, MAX_DIMENSIONS, Score};
+use super::Value;
+use super::deadlines::{Deadline, LATEST};
+use crate::score::{Component, Domain, Kinds, MAX_DIMENSIONS, Number, Schema, SchemaError, Score};
 use crate::zset::{Builder, Direction, Entry, MAX_MEMBERS, RepeatedMember, Written, ZSet};
 
 pub const ENCODING_VERSION: i32 = 0;
+
+const FORMAT: u64 = 1;
+const END: u64 = 0;
+const SCHEMA: u64 = 1;
+const MEMBERS: u64 = 2;
+const DEADLINES: u64 = 3;
 
 /// Why a stored value is refused.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, thiserror::Error)]
 pub enum Damage {
     #[error("its encoding version is {0}, and only {ENCODING_VERSION} is known")]
     Version(i32),
+    #[error("it is in format {0}, and only formats 0 and {FORMAT} are known")]
+    Format(u64),
+    #[error("it has part {0}, and only parts {SCHEMA} to {DEADLINES} are known")]
+    UnknownPart(u64),
+    #[error("its part {0} is repeated or out of order")]
+    MisplacedPart(u64),
     #[error("it is cut short, or a field has the wrong type")]
     Truncated,
     #[error("it claims {0} members, and a key has 1 to {MAX_MEMBERS}")]
     Members(u64),
     #[error("it claims {0} dimensions, and a score has 1 to {MAX_DIMENSIONS}")]
     Dimensions(u64),
+    #[error(transparent)]
+    Schema(#[from] SchemaError),
+    #[error("its schema and its scores have different numbers of dimensions")]
+    SchemaWidth,
     #[error("a score is NaN")]
     NotANumber,
     #[error("a member is repeated")]
     Repeated,
+    #[error("a deadline is past {LATEST}")]
+    LateDeadline,
+    #[error("a deadline belongs to no member")]
+    StrayDeadline,
 }
 
 impl From<RepeatedMember> for Damage {
@@ -51,41 +88,129 @@ pub trait Writer {
     fn double(&mut self, value: f64);
 }
 
-pub fn save(set: &ZSet, writer: &mut impl Writer) {
-    writer.unsigned(set.len() as u64);
-    writer.unsigned(set.dimensions() as u64);
+pub fn save(value: &Value, writer: &mut impl Writer) {
+    if !value.is_bare() {
+        [0, FORMAT].into_iter().for_each(|number| writer.unsigned(number));
+        if !value.kinds().is_plain() {
+            writer.unsigned(SCHEMA);
+            writer.string(value.schema().to_string().as_bytes());
+        }
+        writer.unsigned(MEMBERS);
+    }
+    writer.unsigned(value.set.len() as u64);
+    writer.unsigned(value.set.dimensions() as u64);
+    write_entries(&value.set, value.kinds(), writer);
+    if let Some(deadlines) = value.deadlines() {
+        writer.unsigned(DEADLINES);
+        writer.unsigned(deadlines.len() as u64);
+        write_entries(deadlines, Kinds::INT, writer);
+    }
+    if !value.is_bare() {
+        writer.unsigned(END);
+    }
+}
+
+fn write_entries(set: &ZSet, kinds: Kinds<'_>, writer: &mut impl Writer) {
     for entry in set.entries(0..set.len(), Direction::Descending) {
         writer.string(entry.member);
-        entry.score.components().for_each(|component| writer.double(*component));
+        entry.score.numbers(kinds).for_each(|number| match number {
+            Number::Double(value) => writer.double(*value),
+            Number::Int(value) => writer.unsigned(value as u64),
+        });
     }
 }
 
 /// Memory is taken only for entries that have been read, never on the word of a count.
-pub fn load(reader: &mut impl Reader, version: i32) -> Result<ZSet, Damage> {
+pub fn load(reader: &mut impl Reader, version: i32) -> Result<Value, Damage> {
     if version != ENCODING_VERSION {
         return Err(Damage::Version(version));
     }
-    let members = reader.unsigned().ok_or(Damage::Truncated)?;
+    match unsigned(reader)? {
+        0 => match unsigned(reader)? {
+            FORMAT => read_parts(reader),
+            0 => Err(Damage::Members(0)),
+            format => Err(Damage::Format(format)),
+        },
+        members => read_members(reader, members, None),
+    }
+}
+
+fn unsigned(reader: &mut impl Reader) -> Result<u64, Damage> {
+    reader.unsigned().ok_or(Damage::Truncated)
+}
+
+fn read_parts(reader: &mut impl Reader) -> Result<Value, Damage> {
+    let (mut schema, mut value, mut previous) = (None, None, END);
+    loop {
+        let part = unsigned(reader)?;
+        match (part, &mut value) {
+            (END, _) => return value.ok_or(Damage::Members(0)),
+            (SCHEMA, None) if previous < part => {
+                schema = Some(Schema::parse(reader.string().ok_or(Damage::Truncated)?.as_ref())?);
+            }
+            (MEMBERS, None) => {
+                let members = unsigned(reader)?;
+                value = Some(read_members(reader, members, schema.as_ref())?);
+            }
+            (DEADLINES, Some(value)) if previous < part => read_deadlines(reader, value)?,
+            (SCHEMA..=DEADLINES, _) => return Err(Damage::MisplacedPart(part)),
+            _ => return Err(Damage::UnknownPart(part)),
+        }
+        previous = part;
+    }
+}
+
+fn read_members(
+    reader: &mut impl Reader,
+    members: u64,
+    schema: Option<&Schema>,
+) -> Result<Value, Damage> {
     if !(1..=MAX_MEMBERS as u64).contains(&members) {
         return Err(Damage::Members(members));
     }
-    let dimensions = reader.unsigned().ok_or(Damage::Truncated)?;
+    let dimensions = unsigned(reader)?;
     if !(1..=MAX_DIMENSIONS as u64).contains(&dimensions) {
         return Err(Damage::Dimensions(dimensions));
     }
-    let dimensions = dimensions as usize;
+    if schema.is_some_and(|schema| schema.dimensions() as u64 != dimensions) {
+        return Err(Damage::SchemaWidth);
+    }
+    let kinds = schema.map_or(Kinds::PLAIN, Schema::kinds);
+    Ok(Value::new(read_entries(reader, members, dimensions as usize, kinds)?, kinds))
+}
 
+fn read_deadlines(reader: &mut impl Reader, value: &mut Value) -> Result<(), Damage> {
+    let count = unsigned(reader)?;
+    if count > value.set.len() as u64 {
+        return Err(Damage::StrayDeadline);
+    }
+    let deadlines = read_entries(reader, count, 1, Kinds::INT)?;
+    for entry in deadlines.iter() {
+        Deadline::new(Deadline::read(entry.score).milliseconds()).ok_or(Damage::LateDeadline)?;
+        value.set.score(entry.member).ok_or(Damage::StrayDeadline)?;
+    }
+    value.extras_mut().deadlines = deadlines;
+    value.shed_extras();
+    Ok(())
+}
+
+fn read_entries(
+    reader: &mut impl Reader,
+    count: u64,
+    dimensions: usize,
+    kinds: Kinds<'_>,
+) -> Result<ZSet, Damage> {
     let mut builder = Builder::new(dimensions, Direction::Descending);
     let mut score = Score::default();
-    for read in 0..members {
-        let member = read_entry(reader, dimensions, &mut score)?;
+    for read in 0..count {
+        let member = read_entry(reader, dimensions, kinds, &mut score)?;
         let entry = Entry { score: score.view(), member: member.as_ref() };
         if !builder.accepts(entry) {
             // Another tool wrote this value, in its own order: go on one entry at a time.
             let mut set = builder.finish_checked()?;
             add_new(&mut set, member.as_ref(), &score)?;
-            for _ in read + 1..members {
-                let member = read_entry(reader, dimensions, &mut score)?;
+            for _ in read + 1..count {
+                let member = read_entry(reader, dimensions, kinds, &mut score)?;
                 add_new(&mut set, member.as_ref(), &score)?;
             }
             return Ok(set);
@@ -99,20 +224,25 @@ pub fn load(reader: &mut impl Reader, version: i32) -> Result<ZSet, Damage> {
 fn read_entry<R: Reader>(
     reader: &mut R,
     dimensions: usize,
+    kinds: Kinds<'_>,
     score: &mut Score,
 ) -> Result<R::Bytes, Damage> {
     let member = reader.string().ok_or(Damage::Truncated)?;
     score.clear();
-    for _ in 0..dimensions {
-        let double = reader.double().ok_or(Damage::Truncated)?;
-        score.push(Component::new(double).map_err(|_| Damage::NotANumber)?);
+    for dimension in 0..dimensions {
+        let number = match kinds.get(dimension).domain {
+            Domain::Int => Number::Int(unsigned(reader)? as i64),
+            Domain::Double => {
+                let double = reader.double().ok_or(Damage::Truncated)?;
+                Number::Double(Component::new(double).map_err(|_| Damage::NotANumber)?)
+            }
+        };
+        score.push(number, kinds);
     }
     Ok(member)
 }
 
 fn add_new(set: &mut ZSet, member: &[u8], score: &Score) -> Result<(), Damage> {
-    match set.member_mut(member).set(score.view()) {
-        Written::Added => Ok(()),
-        Written::Updated | Written::Unchanged => Err(Damage::Repeated),
-    }
+    let is_new = set.member_mut(member).set(score.view()) == Written::Added;
+    if is_new { Ok(()) } else { Err(Damage::Repeated) }
 }

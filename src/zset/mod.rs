@@ -14,12 +14,12 @@ mod rank;
 mod sample;
 mod storage;
 #[cfg(test)]
-mod tests;
+pub(crate) mod tests;
 
 pub use entry::{Cut, Direction, Entry, Side};
 pub use pattern::{Pattern, PatternError};
-pub use rank::Ties;
-pub use storage::{Builder, Defragmenter, RepeatedMember, Written, ZSet, size_class};
+pub use rank::{RowRanks, Ties};
+pub use storage::{Builder, Defragmenter, Found, RepeatedMember, Written, ZSet, size_class};
 
 pub const MAX_MEMBERS: usize = u32::MAX as usize;
 

@@ -14,22 +14,18 @@ pub enum Edge {
     Open,
 }
 
-#[derive(Debug, Clone)]
-pub struct ScoreBound {
-    score: Score,
-    edge: Edge,
+impl Edge {
+    /// Takes the `(` off an open score bound.
+    #[inline]
+    pub fn split(text: &[u8]) -> (Self, &[u8]) {
+        text.strip_prefix(b"(").map_or((Self::Closed, text), |rest| (Self::Open, rest))
+    }
 }
 
-impl ScoreBound {
-    /// Parses `1#2`, or `(1#2` for an open bound.
-    #[inline]
-    pub fn parse(text: &[u8]) -> Result<Self, ScoreError> {
-        let (edge, text) = match text {
-            [b'(', rest @ ..] => (Edge::Open, rest),
-            _ => (Edge::Closed, text),
-        };
-        Ok(Self { score: Score::parse(text)?, edge })
-    }
+#[derive(Debug, Clone)]
+pub struct ScoreBound {
+    pub score: Score,
+    pub edge: Edge,
 }
 
 #[derive(Debug, Clone, Copy)]
@@ -98,14 +94,22 @@ impl Limit {
 pub struct Query<'a> {
     pub bounds: Bounds<'a>,
     pub direction: Direction,
+    /// Only what comes strictly after this score and member, in the query's direction.
+    pub after: Option<(Score, &'a [u8])>,
     pub limit: Limit,
 }
 
-impl Query<'_> {
+impl<'a> Query<'a> {
+    /// All that lies within `bounds`, lowest first.
+    #[inline]
+    pub fn new(bounds: Bounds<'a>) -> Self {
+        Self { bounds, direction: Direction::Ascending, after: None, limit: Limit::NONE }
+    }
+
     /// The ascending ranks that the query selects.
     #[inline]
     pub fn ranks(&self, set: &ZSet) -> Result<Range<usize>, ScoreError> {
-        let ranks = match &self.bounds {
+        let mut ranks = match &self.bounds {
             &Bounds::Rank { start, stop } => {
                 let len = set.len() as i64;
                 let absolute = |rank: i64| if rank < 0 { rank + len } else { rank };
@@ -129,6 +133,15 @@ impl Query<'_> {
                 start..max.rank(set, Edge::Closed).max(start)
             }
         };
+        if let Some((score, member)) = &self.after {
+            same_dimensions(set.dimensions(), score.dimensions())?;
+            let edge = |side| set.count_below(Cut::new(score.view(), side));
+            let edge = |side| edge(side).clamp(ranks.start, ranks.end);
+            ranks = match self.direction {
+                Direction::Ascending => edge(Side::After(member))..ranks.end,
+                Direction::Descending => ranks.start..edge(Side::Before(member)),
+            };
+        }
         let or_all = |number: i64| usize::try_from(number).unwrap_or(usize::MAX);
         Ok(part(ranks, self.direction, or_all(self.limit.offset), or_all(self.limit.count)))
     }

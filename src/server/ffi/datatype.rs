@@ -1,28 +1,27 @@
 //! The data type's callbacks. Saves run in a forked child, and frees may run on another thread.
 
-use std::ffi::{c_char, c_int, c_ulong, c_void};
-use std::ptr::{NonNull, null_mut};
+use std::ffi::{CStr, c_int, c_ulong, c_void};
+use std::ptr::null_mut;
 use std::sync::atomic::{AtomicPtr, Ordering};
 
 use redis_module::raw;
 
 use super::allocator::ServerDefragmenter;
-use super::string::{OwnedString, bytes};
-use super::{Context, api, c_string, contain};
+use super::rdb::Stream;
+use super::string::OwnedString;
+use super::{Context, api, c_string, contain, expiry};
 use crate::score::{Format, Text};
+use crate::server::{settings, timetable};
+use crate::value::Value;
 use crate::value::stored::{self, ENCODING_VERSION};
-use crate::zset::{Defragmenter, ZSet, size_class};
+use crate::zset::Defragmenter;
 
 type Io = *mut raw::RedisModuleIO;
 type Name = *mut raw::RedisModuleString;
 
-/// An `EXZADD` in a rewritten AOF ends at this many members, or soon after this many bytes.
+/// A command in a rewritten AOF ends at this many members, or soon after this many bytes.
 const AOF_BATCH_MEMBERS: usize = 64;
 const AOF_BATCH_BYTES: usize = 1 << 20;
-
-/// The server tries to save a string of up to this length as an integer. Redis 6.2 does so with
-/// `strtoll`, which ignores the length and reads on to a NUL.
-const INTEGER_TEXT_BYTES: usize = 11;
 
 static TYPE: AtomicPtr<raw::RedisModuleType> = AtomicPtr::new(null_mut());
 
@@ -68,162 +67,126 @@ pub unsafe fn register(context: Context) -> Result<(), String> {
 
 /// # Safety
 /// `value` must be a value of our type that nothing changes during `'a`.
-unsafe fn borrow<'a>(value: *const c_void) -> &'a ZSet {
-    // SAFETY: every value of our type is a boxed `ZSet`.
+unsafe fn borrow<'a>(value: *const c_void) -> &'a Value {
+    // SAFETY: every value of our type is a boxed `Value`.
     unsafe { &*value.cast() }
 }
 
-fn into_value(set: Option<ZSet>) -> *mut c_void {
-    set.map_or(null_mut(), |set| Box::into_raw(Box::new(set)).cast())
-}
-
-/// An RDB stream. It is made only from a callback's argument, and ends with that callback.
-struct Stream(Io);
-
-impl Stream {
-    #[inline]
-    fn checked<T>(&self, value: T) -> Option<T> {
-        // SAFETY: the stream is valid.
-        (unsafe { api!(RedisModule_IsIOError)(self.0) } == 0).then_some(value)
-    }
-}
-
-/// A string that the server read into memory that we must free.
-struct Loaded(NonNull<c_char>, usize);
-
-impl AsRef<[u8]> for Loaded {
-    #[inline]
-    fn as_ref(&self) -> &[u8] {
-        // SAFETY: the buffer has this length, and is ours until it is dropped.
-        unsafe { bytes(self.0.as_ptr(), self.1) }
-    }
-}
-
-impl Drop for Loaded {
-    #[inline]
-    fn drop(&mut self) {
-        // SAFETY: the buffer came from the server's allocator, and this is its only owner.
-        unsafe { api!(RedisModule_Free)(self.0.as_ptr().cast()) }
-    }
-}
-
-impl stored::Reader for Stream {
-    type Bytes = Loaded;
-
-    fn unsigned(&mut self) -> Option<u64> {
-        // SAFETY: the stream is valid, and with HANDLE_IO_ERRORS a failed read only sets a flag.
-        self.checked(unsafe { api!(RedisModule_LoadUnsigned)(self.0) })
-    }
-
-    #[inline]
-    fn string(&mut self) -> Option<Loaded> {
-        let mut len = 0;
-        // SAFETY: as in `unsigned`. A failed read returns null.
-        let buffer = unsafe { api!(RedisModule_LoadStringBuffer)(self.0, &mut len) };
-        Some(Loaded(NonNull::new(buffer)?, len))
-    }
-
-    #[inline]
-    fn double(&mut self) -> Option<f64> {
-        // SAFETY: as in `unsigned`.
-        self.checked(unsafe { api!(RedisModule_LoadDouble)(self.0) })
-    }
-}
-
-impl stored::Writer for Stream {
-    fn unsigned(&mut self, value: u64) {
-        // SAFETY: the stream is valid.
-        unsafe { api!(RedisModule_SaveUnsigned)(self.0, value) }
-    }
-
-    fn string(&mut self, value: &[u8]) {
-        let mut terminated = [0; INTEGER_TEXT_BYTES + 1];
-        let start = if value.len() <= INTEGER_TEXT_BYTES {
-            terminated[..value.len()].copy_from_slice(value);
-            terminated.as_ptr()
-        } else {
-            value.as_ptr()
-        };
-        // SAFETY: the stream is valid, and the bytes are read before this returns. A NUL follows
-        // any that the server may read as a C string.
-        unsafe { api!(RedisModule_SaveStringBuffer)(self.0, start.cast(), value.len()) }
-    }
-
-    fn double(&mut self, value: f64) {
-        // SAFETY: the stream is valid.
-        unsafe { api!(RedisModule_SaveDouble)(self.0, value) }
-    }
+/// Whether `rollback-safe` bars `value` from arriving by the server's own `RESTORE` or `COPY`. What
+/// a file or a primary holds is always taken.
+fn is_barred(value: &Value) -> bool {
+    // SAFETY: the context may be null.
+    settings::is_rollback_safe()
+        && !value.suits_tairzset()
+        && unsafe { expiry::keeps_time(null_mut()) }
 }
 
 unsafe extern "C" fn load(io: Io, version: c_int) -> *mut c_void {
-    let report = |damage| {
-        let text = c_string(format_args!("refusing a stored tairzset_ value: {damage}"));
-        // SAFETY: the stream is valid during this call, and "%s" takes one C string.
-        unsafe {
-            api!(RedisModule_LogIOError)(io, c"warning".as_ptr(), c"%s".as_ptr(), text.as_ptr())
-        }
+    // SAFETY: the stream is valid during this call, and so is the context that it gives. "%s" takes
+    // one C string.
+    let load = || unsafe {
+        let cause = match stored::load(&mut Stream::new(io), version) {
+            Ok(value) if is_barred(&value) => {
+                "rollback-safe is on, and TairZset could not load it".into()
+            }
+            Ok(value) => {
+                let value = Box::new(value);
+                if value.expiring() > 0 {
+                    expiry::expect(api!(RedisModule_GetContextFromIO)(io), &value);
+                }
+                return Box::into_raw(value).cast();
+            }
+            Err(damage) => damage.to_string(),
+        };
+        let text = c_string(format_args!("refusing a stored tairzset_ value: {cause}"));
+        api!(RedisModule_LogIOError)(io, c"warning".as_ptr(), c"%s".as_ptr(), text.as_ptr());
+        null_mut()
     };
-    into_value(contain(|| stored::load(&mut Stream(io), version).map_err(report).ok()).flatten())
+    contain(load).unwrap_or(null_mut())
 }
 
 unsafe extern "C" fn save(io: Io, value: *mut c_void) {
-    // SAFETY: the server passes a value of our type, and runs no command during a callback.
-    stored::save(unsafe { borrow(value) }, &mut Stream(io));
+    // SAFETY: the server passes a stream and a value of our type, and runs no command meanwhile.
+    unsafe { stored::save(borrow(value), &mut Stream::new(io)) };
 }
 
 unsafe extern "C" fn rewrite(io: Io, key: Name, value: *mut c_void) {
     // SAFETY: as in `save`.
-    let mut entries = unsafe { borrow(value) }.iter().peekable();
-    let mut text = Text::default();
-    while entries.peek().is_some() {
-        let (mut words, mut size) = (Vec::new(), 0);
-        while words.len() < 2 * AOF_BATCH_MEMBERS
-            && size < AOF_BATCH_BYTES
-            && let Some(entry) = entries.next()
-        {
-            words.extend(
-                [text.print(entry.score, Format::Tair), entry.member].map(OwnedString::new),
-            );
-            size += entry.member.len();
-        }
+    let value = unsafe { borrow(value) };
+    let emit = |command: &CStr, head: &[&[u8]], mut words: Vec<OwnedString>| {
+        words.splice(..0, head.iter().map(|word| OwnedString::new(word)));
+        let (command, format) = (command.as_ptr(), c"sv".as_ptr());
         // SAFETY: the stream and the key are valid during this call. Format "sv" takes a string,
         // an array of strings and its length.
-        unsafe {
-            api!(RedisModule_EmitAOF)(
-                io,
-                c"EXZADD".as_ptr(),
-                c"sv".as_ptr(),
-                key,
-                words.as_ptr(),
-                words.len(),
-            )
+        unsafe { api!(RedisModule_EmitAOF)(io, command, format, key, words.as_ptr(), words.len()) }
+    };
+    let mut bytes = 0;
+    let mut has_room = |members: usize, member: &[u8]| {
+        bytes = member.len() + if members == 0 { 0 } else { bytes };
+        members < AOF_BATCH_MEMBERS && bytes - member.len() < AOF_BATCH_BYTES
+    };
+
+    let (kinds, schema, mut text) = (value.kinds(), value.schema().to_string(), Text::default());
+    let head: &[&[u8]] = if kinds.is_plain() { &[] } else { &[b"SCHEMA", schema.as_bytes()] };
+    let mut entries = value.set().iter().peekable();
+    while entries.peek().is_some() {
+        let mut words = Vec::new();
+        while let Some(entry) = entries.next_if(|entry| has_room(words.len() / 2, entry.member)) {
+            let score = text.print(entry.score, kinds, Format::Tair);
+            words.extend([score, entry.member].map(OwnedString::new));
         }
+        emit(c"EXZADD", head, words);
+    }
+
+    let mut deadlines = value.each_deadline().peekable();
+    while let Some(&(deadline, _)) = deadlines.peek() {
+        let mut members = Vec::new();
+        while let Some((_, member)) =
+            deadlines.next_if(|next| next.0 == deadline && has_room(members.len(), next.1))
+        {
+            members.push(OwnedString::new(member));
+        }
+        let [time, count] = [deadline.milliseconds(), members.len() as u64].map(|n| n.to_string());
+        emit(c"EXZPEXPIREAT", &[time.as_bytes(), b"MEMBERS", count.as_bytes()], members);
     }
 }
 
 unsafe extern "C" fn digest(digest: *mut raw::RedisModuleDigest, value: *mut c_void) {
-    let mut text = Text::default();
-    // SAFETY: as in `save`. The digest is valid during this call, and only reads the bytes.
-    unsafe {
-        for entry in borrow(value).iter() {
-            for part in [entry.member, text.print(entry.score, Format::Tair)] {
-                api!(RedisModule_DigestAddStringBuffer)(digest, part.as_ptr().cast(), part.len());
-            }
-            api!(RedisModule_DigestEndSequence)(digest);
+    // SAFETY: as in `save`.
+    let (value, mut text) = (unsafe { borrow(value) }, Text::default());
+    // SAFETY: the digest is valid during this call, and only reads the bytes.
+    let sequence = |parts: &[&[u8]]| unsafe {
+        for part in parts {
+            api!(RedisModule_DigestAddStringBuffer)(digest, part.as_ptr().cast(), part.len());
         }
+        api!(RedisModule_DigestEndSequence)(digest);
+    };
+    for entry in value.set().iter() {
+        sequence(&[entry.member, text.print(entry.score, value.kinds(), Format::Tair)]);
+    }
+    if !value.kinds().is_plain() {
+        sequence(&[b"schema", value.schema().to_string().as_bytes()]);
+    }
+    for (deadline, member) in value.each_deadline() {
+        let mut time = itoa::Buffer::new();
+        sequence(&[member, b"deadline", time.format(deadline.milliseconds()).as_bytes()]);
     }
 }
 
 unsafe extern "C" fn memory_usage(value: *const c_void) -> usize {
     // SAFETY: as in `save`.
-    size_class(size_of::<ZSet>()) + unsafe { borrow(value) }.heap_bytes()
+    let value = unsafe { borrow(value) };
+    value.memory_usage() + if value.expiring() > 0 { timetable::BYTES_A_VALUE } else { 0 }
 }
 
 unsafe extern "C" fn free(value: *mut c_void) {
     const fn may_change_threads<T: Send>() {}
-    may_change_threads::<ZSet>();
+    may_change_threads::<Value>();
     // SAFETY: the server gives back, once, a box that it got from us.
-    drop(unsafe { Box::<ZSet>::from_raw(value.cast()) });
+    let value = unsafe { Box::<Value>::from_raw(value.cast()) };
+    if value.expiring() > 0 {
+        timetable::with(|timetable| timetable.forget(expiry::address(&value)));
+    }
 }
 
 /// Like a native ZSET's, this decides between working at once and in the background.
@@ -234,25 +197,30 @@ unsafe extern "C" fn free_effort(_: Name, value: *const c_void) -> usize {
 
 unsafe extern "C" fn copy(_: Name, _: Name, value: *const c_void) -> *mut c_void {
     // SAFETY: as in `save`.
-    let set = unsafe { borrow(value) };
-    into_value(contain(|| set.copy_ranks(0..set.len())))
+    let value = unsafe { borrow(value) };
+    let copy = contain(|| (!is_barred(value)).then(|| Box::new(value.duplicate())));
+    copy.flatten().map_or(null_mut(), |copy| Box::into_raw(copy).cast())
 }
 
 unsafe extern "C" fn defragment(
     context: *mut raw::RedisModuleDefragCtx,
     _: Name,
-    value: *mut *mut c_void,
+    place: *mut *mut c_void,
 ) -> c_int {
-    // SAFETY: the context is valid during this call. `value` is where the server keeps its pointer
+    // SAFETY: the context is valid during this call. `place` is where the server keeps its pointer
     // to our box, which we may move; it is written back before anything else can read it.
     unsafe {
         let mut mover = ServerDefragmenter::new(context);
         let mut cursor: c_ulong = 0;
         api!(RedisModule_DefragCursorGet)(context, &mut cursor);
-        let mut set = mover.boxed(Box::<ZSet>::from_raw((*value).cast()));
+        let mut value = mover.boxed(Box::<Value>::from_raw((*place).cast()));
+        let (old, new) = ((*place).addr(), expiry::address(&value));
+        if old != new && value.expiring() > 0 {
+            timetable::with(|timetable| timetable.readdress(old, new));
+        }
         let resume;
-        (*set, resume) = (*set).defragment(cursor as _, &mut mover);
-        *value = Box::into_raw(set).cast();
+        (*value, resume) = (*value).defragment(cursor as _, &mut mover);
+        *place = Box::into_raw(value).cast();
         resume.map_or(0, |cursor| {
             api!(RedisModule_DefragCursorSet)(context, cursor as c_ulong);
             1

@@ -1,14 +1,18 @@
-//! Loading: the module's name and options, its setting, and its section of `INFO`.
+//! Loading: the module's name and options, its settings, and its section of `INFO`.
 
 use std::ffi::{c_char, c_int, c_void};
 use std::ptr::null_mut;
+use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
 
 use redis_module::raw;
 
 use super::string::Arg;
-use super::{Context, FAILED, OK, api, c_string, contain, datatype, register};
+use super::{
+    Context, FAILED, MUST_OBEY, OK, admission, api, c_string, contain, datatype, register,
+};
 use crate::server::command::Commands;
-use crate::server::settings::{self, FORMATS, SCORE_FORMAT};
+use crate::server::settings::{self, Setting};
+use crate::server::{clock, timetable};
 
 const VERSION: c_int = match c_int::from_str_radix(env!("EXZSET_MODULE_VERSION"), 10) {
     Ok(version) => version,
@@ -17,6 +21,25 @@ const VERSION: c_int = match c_int::from_str_radix(env!("EXZSET_MODULE_VERSION")
 
 /// Valkey's option for modules that can take part in atomic slot migration.
 const HANDLE_ATOMIC_SLOT_MIGRATION: u32 = 1 << 5;
+
+/// The options in force, less the one that [`with_implicit_signal`] lifts.
+static OPTIONS: AtomicU32 = AtomicU32::new(0);
+
+/// While `work` runs, closing a key that is open for writing counts as changing it. At other times
+/// it does not, so that a write that changes nothing leaves no trace.
+///
+/// # Safety
+/// `context` must be valid.
+#[inline]
+pub(super) unsafe fn with_implicit_signal(context: Context, work: impl FnOnce()) {
+    let options = OPTIONS.load(Relaxed);
+    // SAFETY: the caller's promise. The call only stores the number.
+    let set =
+        |options: u32| unsafe { api!(RedisModule_SetModuleOptions)(context, options as c_int) };
+    set(options);
+    work();
+    set(options | raw::REDISMODULE_OPTION_NO_IMPLICIT_SIGNAL_MODIFIED);
+}
 
 /// Defines the function that the server looks for in the library.
 macro_rules! entry_point {
@@ -76,18 +99,28 @@ unsafe fn set_up<T: Commands>(context: Context, args: &[Arg]) -> Result<(), Stri
             return Err("it needs Redis 6.2 or later, or Valkey".into());
         }
         settings::apply_load_arguments(args.iter().map(Arg::bytes))?;
+        let find = |name: &std::ffi::CStr| {
+            let mut found: *mut c_void = null_mut();
+            api!(RedisModule_GetApi)(name.as_ptr(), (&raw mut found).cast());
+            (!found.is_null()).then_some(found)
+        };
         let mut options = raw::REDISMODULE_OPTIONS_HANDLE_IO_ERRORS
-            | raw::REDISMODULE_OPTION_NO_IMPLICIT_SIGNAL_MODIFIED
             | raw::REDISMODULE_OPTIONS_HANDLE_REPL_ASYNC_LOAD;
-        let mut found: *mut c_void = null_mut();
-        if api!(RedisModule_GetApi)(c"ValkeyModule_Alloc".as_ptr(), (&raw mut found).cast()) == OK {
+        if find(c"ValkeyModule_Alloc").is_some() {
             options |= HANDLE_ATOMIC_SLOT_MIGRATION;
         }
-        api!(RedisModule_SetModuleOptions)(context, options as c_int);
+        OPTIONS.store(options, Relaxed);
+        with_implicit_signal(context, || ());
+        if let Some(function) = find(c"ValkeyModule_MustObeyClient") {
+            // Valkey's header declares it with this type.
+            type MustObey = unsafe extern "C" fn(Context) -> c_int;
+            MUST_OBEY.get_or_init(|| std::mem::transmute::<*mut c_void, MustObey>(function));
+        }
+        admission::note_cluster_mode(context);
         api!(RedisModule_RegisterInfoFunc)(context, Some(info));
         datatype::register(context)?;
         register::commands::<T>(context)?;
-        register_setting(context)
+        register_settings(context)
     }
 }
 
@@ -99,26 +132,26 @@ unsafe fn warn(context: Context, text: std::fmt::Arguments<'_>) {
     unsafe { api!(RedisModule_Log)(context, c"warning".as_ptr(), c"%s".as_ptr(), text.as_ptr()) }
 }
 
-/// Offers the setting to `CONFIG`, with the load argument as its default, from Redis 7.0 on.
+/// Offers the settings to `CONFIG`, with the load arguments as defaults, from Redis 7.0 on.
 ///
 /// # Safety
 /// `context` must be that of the module's load.
-unsafe fn register_setting(context: Context) -> Result<(), String> {
-    extern "C" fn get(_: *const c_char, _: *mut c_void) -> c_int {
-        settings::choice() as c_int
+unsafe fn register_settings(context: Context) -> Result<(), String> {
+    unsafe extern "C" fn get(_: *const c_char, setting: *mut c_void) -> c_int {
+        // SAFETY: the private data is a static `Setting`.
+        unsafe { &*setting.cast::<Setting>() }.choice() as c_int
     }
-    extern "C" fn set(
+    unsafe extern "C" fn set(
         _: *const c_char,
         choice: c_int,
-        _: *mut c_void,
+        setting: *mut c_void,
         _: *mut *mut raw::RedisModuleString,
     ) -> c_int {
-        settings::choose(choice as usize);
+        // SAFETY: as in `get`.
+        unsafe { &*setting.cast::<Setting>() }.choose(choice as usize);
         OK
     }
 
-    let mut names = FORMATS.map(|(name, _)| name.as_ptr());
-    let choices: [c_int; FORMATS.len()] = std::array::from_fn(|choice| choice as c_int);
     // SAFETY: the context is the caller's promise. Both arrays have the length given, and the
     // server copies them.
     let registered = unsafe {
@@ -127,39 +160,50 @@ unsafe fn register_setting(context: Context) -> Result<(), String> {
         else {
             return Ok(());
         };
-        let (default, flags) = (settings::choice() as c_int, raw::REDISMODULE_CONFIG_DEFAULT);
-        let (name, len) = (SCORE_FORMAT.as_ptr(), choices.len() as c_int);
-        register(
-            context,
-            name,
-            default,
-            flags,
-            names.as_mut_ptr(),
-            choices.as_ptr(),
-            len,
-            Some(get),
-            Some(set),
-            None,
-            null_mut(),
-        ) == OK
-            && load(context) == OK
+        let offer = |&setting: &&Setting| {
+            let (mut words, choices) = (setting.words.map(|word| word.as_ptr()), [0, 1]);
+            register(
+                context,
+                setting.name.as_ptr(),
+                setting.choice() as c_int,
+                raw::REDISMODULE_CONFIG_DEFAULT,
+                words.as_mut_ptr(),
+                choices.as_ptr(),
+                choices.len() as c_int,
+                Some(get),
+                Some(set),
+                None,
+                std::ptr::from_ref(setting).cast_mut().cast(),
+            ) == OK
+        };
+        settings::ALL.iter().all(offer) && load(context) == OK
     };
-    if registered { Ok(()) } else { Err("tairzset.score-format is tair or shortest".into()) }
+    let rules =
+        || settings::ALL.map(|setting| format!("tairzset.{}", setting.rule())).join(", and ");
+    if registered { Ok(()) } else { Err(rules()) }
 }
 
 /// It allocates nothing, since the server also calls it while reporting a crash.
 unsafe extern "C" fn info(context: *mut raw::RedisModuleInfoCtx, _: c_int) {
-    let fields = [
+    let build = [
         (c"implementation", c"exzset".as_ptr()),
         (c"version", concat!(env!("CARGO_PKG_VERSION"), "\0").as_ptr().cast()),
         (c"build", concat!(env!("EXZSET_COMMIT"), "\0").as_ptr().cast()),
-        (c"score_format", FORMATS[settings::choice()].0.as_ptr()),
+    ];
+    let settings = settings::ALL.map(|one| (one.field, one.words[one.choice()].as_ptr()));
+    let counts = [
+        (c"expiring_keys", timetable::KEYS.load(Relaxed)),
+        (c"expired_members", timetable::EXPIRED.load(Relaxed)),
+        (c"expiry_lag_ms", clock::milliseconds().saturating_sub(timetable::EARLIEST.load(Relaxed))),
     ];
     // SAFETY: the context is valid during this call, and every string is static and ends in NUL.
     unsafe {
         api!(RedisModule_InfoAddSection)(context, c"".as_ptr());
-        for (name, value) in fields {
+        for (name, value) in build.into_iter().chain(settings) {
             api!(RedisModule_InfoAddFieldCString)(context, name.as_ptr(), value);
+        }
+        for (name, value) in counts {
+            api!(RedisModule_InfoAddFieldULongLong)(context, name.as_ptr(), value);
         }
     }
 }

@@ -11,7 +11,7 @@ use super::keys::Handle;
 use super::string::{Arg, OwnedString};
 use super::{OK, api};
 use crate::score::Component;
-use crate::zset::algebra::{Source, Value};
+use crate::zset::algebra::{Held, Source};
 
 fn length(handle: &Handle<'_>) -> usize {
     // SAFETY: the key is open.
@@ -20,8 +20,8 @@ fn length(handle: &Handle<'_>) -> usize {
 
 /// Whether a native ZSET keeps the sign of `-0` depends on its encoding, which a replica need not
 /// share. Adding zero drops that sign everywhere alike.
-fn uniform(score: f64) -> Value<'static> {
-    Value::Uniform(Component::new(score + 0.0).unwrap_or_default())
+fn uniform(score: f64) -> Held<'static> {
+    Held::Uniform(Component::new(score + 0.0).unwrap_or_default())
 }
 
 pub struct NativeZSet<'a>(Handle<'a>);
@@ -41,7 +41,7 @@ impl Source for NativeZSet<'_> {
         Some(1)
     }
 
-    fn for_each(&self, visit: &mut dyn FnMut(&[u8], Value<'_>) -> ControlFlow<()>) {
+    fn for_each<'a>(&'a self, visit: &mut dyn FnMut(&[u8], Held<'a>) -> ControlFlow<()>) {
         let key = self.0.key;
         // SAFETY: the key is open, and nothing writes it meanwhile. Each element is a new string
         // for the caller to free; the server returns null where there is none.
@@ -61,7 +61,7 @@ impl Source for NativeZSet<'_> {
         }
     }
 
-    fn look_up(&self, members: &[&[u8]], visit: &mut dyn FnMut(Option<Value<'_>>)) {
+    fn look_up<'a>(&'a self, members: &[&[u8]], visit: &mut dyn FnMut(Option<Held<'a>>)) {
         for member in members {
             let (member, mut score) = (OwnedString::new(member), 0.0);
             // SAFETY: the key is open, the member is a valid string, and the score is writable.
@@ -74,23 +74,15 @@ impl Source for NativeZSet<'_> {
 
 type Members = Vec<Box<[u8]>>;
 
-/// How often an operation names a key.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Uses {
-    Once,
-    Repeatedly,
-}
-
 pub struct NativeSet<'a> {
     handle: Handle<'a>,
-    uses: Uses,
     /// A copy, made only where the server cannot be asked directly.
     copy: OnceCell<HashSet<Box<[u8]>>>,
 }
 
 impl<'a> NativeSet<'a> {
-    pub(super) fn new(handle: Handle<'a>, uses: Uses) -> Self {
-        Self { handle, uses, copy: OnceCell::new() }
+    pub(super) fn new(handle: Handle<'a>) -> Self {
+        Self { handle, copy: OnceCell::new() }
     }
 
     /// Visits each member once, provided that `visit` looks nothing up in the same key: that moves
@@ -177,15 +169,11 @@ impl Source for NativeSet<'_> {
         None
     }
 
-    fn for_each(&self, visit: &mut dyn FnMut(&[u8], Value<'_>) -> ControlFlow<()>) {
-        if self.uses == Uses::Once {
-            self.scan(|member| visit(&member, uniform(1.0)));
-        } else {
-            let _ = self.read_whole().iter().try_for_each(|member| visit(member, uniform(1.0)));
-        }
+    fn for_each<'a>(&'a self, visit: &mut dyn FnMut(&[u8], Held<'a>) -> ControlFlow<()>) {
+        self.scan(|member| visit(&member, uniform(1.0)));
     }
 
-    fn look_up(&self, members: &[&[u8]], visit: &mut dyn FnMut(Option<Value<'_>>)) {
+    fn look_up<'a>(&'a self, members: &[&[u8]], visit: &mut dyn FnMut(Option<Held<'a>>)) {
         let from_copy = || {
             let copy = self.copy.get_or_init(|| self.read_whole());
             members.iter().map(|&member| copy.contains(member)).collect()

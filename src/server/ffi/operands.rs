@@ -5,65 +5,78 @@ use std::rc::Rc;
 
 use redis_module::raw;
 
-use super::keys::{Handle, Keyspace};
-use super::native::{NativeSet, NativeZSet, Uses};
+use super::admission;
+use super::keys::{Handle, Keyspace, QUIETLY, WRITING};
+use super::native::{NativeSet, NativeZSet};
 use super::string::Arg;
+use crate::score::Kinds;
 use crate::server::Result;
+use crate::value::Value;
+use crate::value::algebra::{Input, Weight};
 use crate::zset::algebra::{Empty, Source};
 
 /// A key as an input to a set operation.
 #[derive(Clone)]
 pub enum Operand<'a> {
-    Borrowed(&'a dyn Source),
+    Missing,
+    Ours(&'a Value),
     Native(Rc<dyn Source + 'a>),
 }
 
 impl<'a> Operand<'a> {
-    fn new(handle: Handle<'a>, uses: Uses) -> Result<Self> {
+    fn new(handle: Handle<'a>) -> Result<Self> {
         Ok(match handle.kind() {
-            raw::REDISMODULE_KEYTYPE_SET => Self::Native(Rc::new(NativeSet::new(handle, uses))),
+            raw::REDISMODULE_KEYTYPE_SET => Self::Native(Rc::new(NativeSet::new(handle))),
             raw::REDISMODULE_KEYTYPE_ZSET => Self::Native(Rc::new(NativeZSet::new(handle))),
-            _ => Self::Borrowed(match handle.set()? {
+            _ => match handle.value()? {
                 // SAFETY: the value outlives its handle. The handle borrows the keyspace for `'a`,
                 // so this command writes nothing meanwhile, and `operands` sends no more events.
-                Some(set) => unsafe { set.as_ref() },
-                None => &Empty,
-            }),
+                Some(value) => Self::Ours(unsafe { value.as_ref() }),
+                None => Self::Missing,
+            },
         })
     }
 
-    pub fn source(&self) -> &dyn Source {
+    pub fn input(&self, weight: Weight) -> Input<'_> {
         match self {
-            Self::Borrowed(source) => *source,
-            Self::Native(source) => source.as_ref(),
+            Self::Missing => Input { source: &Empty, kinds: Kinds::PLAIN, weight },
+            Self::Ours(value) => Input { weight, ..Input::new(value) },
+            Self::Native(source) => Input { source: source.as_ref(), kinds: Kinds::PLAIN, weight },
         }
     }
 }
 
+/// What the result of a set operation is for.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Purpose {
+    /// A reply, which the client may cache.
+    Reply,
+    Store,
+}
+
 impl Keyspace<'_> {
-    /// Reads each key as one of our sets, a native ZSET or a native SET. A key that is named many
-    /// times is one operand, so whatever it copies is copied once.
+    /// Reads each key as one of our values, a native ZSET or a native SET. A key that is named many
+    /// times is one operand.
     ///
     /// Opening a key can send `expired` or `keymiss`, and another module may answer by changing any
     /// key. So a first pass gets those events over with, while nothing is held. The second sends
     /// none: it takes only the keys that were live, and opens them for writing, which has no misses.
-    pub fn operands<'k>(&'k mut self, names: &'k [Arg]) -> Result<Vec<Operand<'k>>> {
-        let mut live = BTreeMap::new();
-        for name in names {
-            if self.open(name, raw::REDISMODULE_READ).kind() != raw::REDISMODULE_KEYTYPE_EMPTY {
-                live.entry(name.bytes())
-                    .and_modify(|(_, uses)| *uses = Uses::Repeatedly)
-                    .or_insert((name, Uses::Once));
-            }
-        }
+    pub fn operands<'k>(
+        &'k mut self,
+        names: &'k [Arg],
+        purpose: Purpose,
+    ) -> Result<Vec<Operand<'k>>> {
+        let is_counted = purpose == Purpose::Reply && admission::track_keys(self, names);
+        let mode = if is_counted { WRITING } else { raw::REDISMODULE_READ };
+        let is_live = |name: &&Arg| self.open(name, mode).kind() != raw::REDISMODULE_KEYTYPE_EMPTY;
+        let live: BTreeMap<_, _> =
+            names.iter().filter(is_live).map(|name| (name.bytes(), name)).collect();
 
-        let quietly =
-            raw::REDISMODULE_READ | raw::REDISMODULE_WRITE | raw::REDISMODULE_OPEN_KEY_NOTOUCH;
         let mut opened = BTreeMap::new();
-        for (bytes, (name, uses)) in live {
-            opened.insert(bytes, Operand::new(self.open(name, quietly), uses)?);
+        for (bytes, name) in live {
+            opened.insert(bytes, Operand::new(self.open(name, QUIETLY))?);
         }
-        let operand = |name: &Arg| opened.get(name.bytes()).cloned();
-        Ok(names.iter().map(|name| operand(name).unwrap_or(Operand::Borrowed(&Empty))).collect())
+        let operand = |name: &Arg| opened.get(name.bytes()).cloned().unwrap_or(Operand::Missing);
+        Ok(names.iter().map(operand).collect())
     }
 }

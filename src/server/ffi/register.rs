@@ -6,15 +6,15 @@ use std::ptr::{null, null_mut};
 
 use redis_module::raw;
 
+use super::call::{Call, execute};
 use super::string::Arg;
-use super::{Context, OK, api, c_string, call};
-use crate::server::command::{Arity, Command, Commands, Cost, Effect, Keys, Kind, Param};
+use super::wait::Turn;
+use super::{Context, OK, admission, api, c_string};
+use crate::server::Result as Outcome;
+use crate::server::command::{Access, Arity, Command, Commands, Cost, Effect, Keys, Kind, Param};
 
 type Words = *mut *mut raw::RedisModuleString;
 type EntryPoint = unsafe extern "C" fn(Context, Words, c_int) -> c_int;
-
-const READ: u32 = raw::REDISMODULE_CMD_KEY_RO | raw::REDISMODULE_CMD_KEY_ACCESS;
-const OVERWRITE: u32 = raw::REDISMODULE_CMD_KEY_OW | raw::REDISMODULE_CMD_KEY_UPDATE;
 
 /// The server gives a command's function no argument to tell commands apart, so each has its own.
 unsafe extern "C" fn entry_point<T: Commands, const N: usize>(
@@ -27,15 +27,23 @@ unsafe extern "C" fn entry_point<T: Commands, const N: usize>(
         unsafe {
             let words = Arg::slice(words, count);
             if matches!(command.keys, Keys::CountedAt(_))
+                && admission::may_ask_for_keys()
                 && api!(RedisModule_IsKeysPositionRequest)(context) != 0
             {
                 report_keys(command, context, words);
             } else {
-                call::run(command, context, words);
+                Call::new(context, command, words, Turn::First(run::<T, N>))
+                    .attempt(|call| run::<T, N>(call, words));
             }
         }
     }
     OK
+}
+
+/// Knowing the command at compile time spares it the checks that are for others.
+#[inline]
+fn run<T: Commands, const N: usize>(call: &mut Call<'_>, words: &[Arg]) -> Outcome {
+    T::ALL.get(N).map_or(Ok(()), |command| execute::<T>(command, call, words))
 }
 
 /// # Safety
@@ -44,11 +52,12 @@ pub unsafe fn commands<T: Commands>(context: Context) -> Result<(), String> {
     macro_rules! entry_points {
         ($($n:literal)*) => { [$(entry_point::<T, $n> as EntryPoint),*] };
     }
-    let entry_points: [EntryPoint; 48] = entry_points!(
+    let entry_points: [EntryPoint; 64] = entry_points!(
         0 1 2 3 4 5 6 7 8 9 10 11 12 13 14 15 16 17 18 19 20 21 22 23
         24 25 26 27 28 29 30 31 32 33 34 35 36 37 38 39 40 41 42 43 44 45 46 47
+        48 49 50 51 52 53 54 55 56 57 58 59 60 61 62 63
     );
-    const { assert!(T::ALL.len() <= 48, "list more entry points") };
+    const { assert!(T::ALL.len() <= 64, "list more entry points") };
     for (command, entry_point) in T::ALL.iter().zip(entry_points) {
         // SAFETY: the caller's promise.
         if !unsafe { register(context, command, entry_point) } {
@@ -65,6 +74,7 @@ unsafe fn register(context: Context, command: &Command, entry_point: EntryPoint)
     let (first, last) = match (command.effect, command.keys) {
         (Effect::Store, Keys::At(source)) => (1, source as c_int),
         (Effect::Store, _) => (1, 1),
+        (Effect::Move, _) => (1, 2),
         (_, Keys::At(position)) => (position as c_int, position as c_int),
         (_, Keys::AllButLast) => (1, -2),
         // Redis 6.2 skips ACL checks for a command with no first key, so name one even here.
@@ -75,7 +85,7 @@ unsafe fn register(context: Context, command: &Command, entry_point: EntryPoint)
     unsafe {
         let has_redis_7_api = { raw::RedisModule_SetCommandInfo }.is_some();
         let mut flags = flags(command);
-        if command.effect == Effect::BlockingPop && has_redis_7_api {
+        if command.waits() && has_redis_7_api {
             flags.push("blocking");
         }
         let flags = c_string(flags.join(" "));
@@ -96,56 +106,47 @@ unsafe fn register(context: Context, command: &Command, entry_point: EntryPoint)
 }
 
 fn flags(command: &Command) -> Vec<&'static str> {
-    let mut flags = vec![match command.effect {
-        Effect::Read => "readonly",
-        Effect::RandomRead => "readonly random",
-        Effect::Add | Effect::Increment | Effect::Store => "write deny-oom",
-        Effect::Remove | Effect::Pop | Effect::BlockingPop => "write",
-    }];
-    flags.extend(matches!(command.cost, Cost::Fast(_)).then_some("fast"));
-    flags.extend(matches!(command.keys, Keys::CountedAt(_)).then_some("getkeys-api"));
-    flags
+    let flags = [
+        (true, if command.effect.writes() { "write" } else { "readonly" }),
+        (command.effect.takes_memory(), "deny-oom"),
+        (command.effect == Effect::RandomRead, "random"),
+        (matches!(command.cost, Cost::Fast(_)), "fast"),
+        (
+            matches!(command.keys, Keys::CountedAt(_)) && admission::may_ask_for_keys(),
+            "getkeys-api",
+        ),
+    ];
+    flags.into_iter().filter_map(|(applies, flag)| applies.then_some(flag)).collect()
 }
 
 fn acl_categories(command: &Command) -> String {
-    let effect = match command.effect {
-        Effect::Read | Effect::RandomRead => "read",
-        Effect::BlockingPop => "write blocking",
-        _ => "write",
-    };
+    let effect = if command.effect.writes() { "write" } else { "read" };
     let speed = if matches!(command.cost, Cost::Fast(_)) { "fast" } else { "slow" };
-    format!("sortedset {effect} {speed}")
+    format!("sortedset {effect} {speed}{}", if command.waits() { " blocking" } else { "" })
 }
 
-/// What a command does to the keys that its `keys` lists.
-fn access(effect: Effect) -> u32 {
-    let more = match effect {
-        Effect::Read | Effect::RandomRead | Effect::Store => return READ,
-        Effect::Add => raw::REDISMODULE_CMD_KEY_UPDATE,
-        Effect::Increment => raw::REDISMODULE_CMD_KEY_ACCESS | raw::REDISMODULE_CMD_KEY_UPDATE,
-        Effect::Remove => raw::REDISMODULE_CMD_KEY_DELETE,
-        Effect::Pop | Effect::BlockingPop => {
-            raw::REDISMODULE_CMD_KEY_ACCESS | raw::REDISMODULE_CMD_KEY_DELETE
-        }
-    };
-    raw::REDISMODULE_CMD_KEY_RW | more
-}
-
-/// A command's groups of keys, each with its access.
-fn key_groups(command: &Command) -> impl Iterator<Item = (Keys, u32)> {
-    let destination = (command.effect == Effect::Store).then_some((Keys::At(1), OVERWRITE));
-    destination.into_iter().chain([(command.keys, access(command.effect))])
+fn key_flags(access: Access) -> u32 {
+    let (shown, changed) = (raw::REDISMODULE_CMD_KEY_ACCESS, raw::REDISMODULE_CMD_KEY_RW);
+    let (update, delete) = (raw::REDISMODULE_CMD_KEY_UPDATE, raw::REDISMODULE_CMD_KEY_DELETE);
+    match access {
+        Access::Read => raw::REDISMODULE_CMD_KEY_RO | shown,
+        Access::Overwrite => raw::REDISMODULE_CMD_KEY_OW | update,
+        Access::Update => changed | update,
+        Access::ReadAndUpdate => changed | shown | update,
+        Access::Delete => changed | delete,
+        Access::ReadAndDelete => changed | shown | delete,
+    }
 }
 
 /// # Safety
 /// `context` must be that of a request for key positions.
 unsafe fn report_keys(command: &Command, context: Context, words: &[Arg]) {
-    for (keys, access) in key_groups(command) {
+    for (keys, access) in command.key_groups() {
         for position in keys.positions(words) {
             // SAFETY: the context is the caller's promise, and the position is that of a word.
             unsafe {
                 match raw::RedisModule_KeyAtPosWithFlags {
-                    Some(report) => report(context, position as c_int, access as c_int),
+                    Some(report) => report(context, position as c_int, key_flags(access) as c_int),
                     None => api!(RedisModule_KeyAtPos)(context, position as c_int),
                 }
             }
@@ -164,9 +165,19 @@ unsafe fn describe(handle: *mut raw::RedisModuleCommand, command: &Command) -> b
         sizeof_keyspec: size_of::<raw::RedisModuleCommandKeySpec>(),
         sizeof_arg: size_of::<raw::RedisModuleCommandArg>(),
     };
-    let mut specs: Vec<_> = key_groups(command).map(key_spec).collect();
-    let mut lists = Vec::new();
-    let args = arg_list(command.params, specs.len() as c_int - 1, &mut lists);
+    let groups = command.key_groups().map(|(keys, access)| key_spec(keys, key_flags(access)));
+    let mut specs: Vec<_> = groups.collect();
+    let (last, mut lists) = (specs.len() as c_int - 1, Vec::new());
+    let places = if command.effect == Effect::Move { [0, last] } else { [last, 0] };
+    let args = arg_list(command.params, places, &mut lists);
+    if let Keys::CountedAt(position) = command.keys
+        && command.effect != Effect::Store
+        && !admission::may_ask_for_keys()
+    {
+        // A cluster routes only by keys at fixed positions. This spec serves for that alone.
+        let routing = raw::REDISMODULE_CMD_KEY_RO | raw::REDISMODULE_CMD_KEY_NOT_KEY;
+        specs.push(key_spec(Keys::At(position + 1), routing));
+    }
     // SAFETY: all zeros is a valid key spec, and marks the end of the list.
     specs.push(unsafe { zeroed() });
     let (Cost::Fast(complexity) | Cost::Slow(complexity)) = command.cost;
@@ -198,10 +209,10 @@ unsafe fn describe(handle: *mut raw::RedisModuleCommand, command: &Command) -> b
     }
 }
 
-fn key_spec((keys, access): (Keys, u32)) -> raw::RedisModuleCommandKeySpec {
+fn key_spec(keys: Keys, flags: u32) -> raw::RedisModuleCommandKeySpec {
     // SAFETY: a key spec is integers, pointers and unions of them, for which zero is valid.
     let mut spec: raw::RedisModuleCommandKeySpec = unsafe { zeroed() };
-    spec.flags = access.into();
+    spec.flags = flags.into();
     spec.begin_search_type = raw::RedisModuleKeySpecBeginSearchType_REDISMODULE_KSPEC_BS_INDEX;
     spec.find_keys_type = raw::RedisModuleKeySpecFindKeysType_REDISMODULE_KSPEC_FK_RANGE;
     spec.fk.range.keystep = 1;
@@ -221,18 +232,21 @@ fn key_spec((keys, access): (Keys, u32)) -> raw::RedisModuleCommandKeySpec {
     spec
 }
 
-/// A terminated array of `params`, whose keys belong to spec `key_spec`. `lists` keeps it alive.
+/// A terminated array of `params`, which `lists` keeps alive. `specs` has the numbers of the key
+/// specs of its keys and of its destination.
 fn arg_list(
     params: &[Param],
-    key_spec: c_int,
+    specs: [c_int; 2],
     lists: &mut Vec<Vec<raw::RedisModuleCommandArg>>,
 ) -> *mut raw::RedisModuleCommandArg {
     // SAFETY: an argument is integers and pointers. All zeros is valid, and ends a list.
     let blank: raw::RedisModuleCommandArg = unsafe { zeroed() };
     let arg = |param: &Param| {
         let (type_, key_spec_index, parts) = match param.kind {
-            Kind::Key => (raw::RedisModuleCommandArgType_REDISMODULE_ARG_TYPE_KEY, key_spec, None),
-            Kind::Destination => (raw::RedisModuleCommandArgType_REDISMODULE_ARG_TYPE_KEY, 0, None),
+            Kind::Key => (raw::RedisModuleCommandArgType_REDISMODULE_ARG_TYPE_KEY, specs[0], None),
+            Kind::Destination => {
+                (raw::RedisModuleCommandArgType_REDISMODULE_ARG_TYPE_KEY, specs[1], None)
+            }
             Kind::Text => (raw::RedisModuleCommandArgType_REDISMODULE_ARG_TYPE_STRING, -1, None),
             Kind::Integer => {
                 (raw::RedisModuleCommandArgType_REDISMODULE_ARG_TYPE_INTEGER, -1, None)
@@ -259,7 +273,7 @@ fn arg_list(
             key_spec_index,
             token: param.token.map_or(null(), CStr::as_ptr),
             flags: flags as c_int,
-            subargs: parts.map_or(null_mut(), |parts| arg_list(parts, key_spec, lists)),
+            subargs: parts.map_or(null_mut(), |parts| arg_list(parts, specs, lists)),
             ..blank
         }
     };

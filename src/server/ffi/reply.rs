@@ -4,7 +4,7 @@ use std::ffi::c_long;
 use std::marker::PhantomData;
 
 use super::{Context, api, c_string};
-use crate::score::{ScoreRef, Text};
+use crate::score::{Kinds, ScoreRef, Text};
 use crate::server::{Error, settings};
 
 pub struct Reply<'a> {
@@ -23,8 +23,13 @@ impl Reply<'_> {
     /// A count or a rank.
     #[inline]
     pub fn integer(&mut self, value: usize) {
+        self.signed(value as i64);
+    }
+
+    #[inline]
+    pub fn signed(&mut self, value: i64) {
         // SAFETY: the context is valid, as `new` requires.
-        unsafe { api!(RedisModule_ReplyWithLongLong)(self.context, value as i64) };
+        unsafe { api!(RedisModule_ReplyWithLongLong)(self.context, value) };
     }
 
     #[inline]
@@ -64,20 +69,20 @@ impl Reply<'_> {
         unsafe { api!(RedisModule_ReplyWithError)(self.context, text.as_ptr()) };
     }
 
-    pub fn score(&mut self, score: ScoreRef<'_>) {
-        self.score_with(&mut Text::default(), score);
+    pub fn score(&mut self, score: ScoreRef<'_>, kinds: Kinds<'_>) {
+        self.score_with(&mut Text::default(), score, kinds);
     }
 
     /// For a loop, which can keep one `text` for all of its scores.
     #[inline(always)]
-    pub fn score_with(&mut self, text: &mut Text, score: ScoreRef<'_>) {
-        self.bytes(text.print(score, settings::score_format()));
+    pub fn score_with(&mut self, text: &mut Text, score: ScoreRef<'_>, kinds: Kinds<'_>) {
+        self.bytes(text.print(score, kinds, settings::score_format()));
     }
 
     #[inline]
-    pub fn score_or_nil(&mut self, score: Option<ScoreRef<'_>>) {
+    pub fn score_or_nil(&mut self, score: Option<ScoreRef<'_>>, kinds: Kinds<'_>) {
         match score {
-            Some(score) => self.score(score),
+            Some(score) => self.score(score, kinds),
             None => self.nil(),
         }
     }

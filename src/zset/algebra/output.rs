@@ -1,7 +1,7 @@
 //! Collects the result of a set operation in any order, then sorts it and builds the set in bulk.
 
-use super::Refusal;
-use crate::score::{Component, Score, ScoreRef};
+use super::{Arithmetic, Cell, Refusal};
+use crate::score::{Score, ScoreRef};
 use crate::zset::entry::Prefix;
 use crate::zset::storage::prefetch;
 use crate::zset::{Builder, Direction, Entry, MAX_MEMBERS, RepeatedMember, TooManyMembers, ZSet};
@@ -51,9 +51,8 @@ impl Output {
         Self { bytes: Vec::new(), records: Vec::with_capacity(entries), scratch: Score::default() }
     }
 
-    pub fn push(&mut self, member: &[u8], score: &[Component]) {
-        self.scratch.clear();
-        score.iter().for_each(|&component| self.scratch.push(component));
+    pub fn push(&mut self, member: &[u8], cells: &[Cell], rules: &impl Arithmetic) {
+        rules.encode(cells, &mut self.scratch);
         let entry = Entry { score: self.scratch.view(), member };
         self.records.push(Record {
             prefix: entry.prefix(),

@@ -5,16 +5,18 @@ use std::slice;
 use hashbrown::HashTable;
 use hashbrown::hash_table::Entry as TableEntry;
 
-use crate::score::Component;
 use crate::zset::storage::MemberHash;
 use crate::zset::storage::prefetch;
+
+/// One dimension of a score, in whatever form the arithmetic gives it.
+pub type Cell = u64;
 
 pub struct Rows {
     dimensions: usize,
     members: Vec<u8>,
     /// Row `n`'s member lies between offsets `n` and `n + 1`.
     offsets: Vec<usize>,
-    scores: Vec<Component>,
+    scores: Vec<Cell>,
 }
 
 impl Rows {
@@ -27,10 +29,10 @@ impl Rows {
     }
 
     /// Adds a row, and returns its score to be filled in.
-    pub fn push(&mut self, member: &[u8]) -> &mut [Component] {
+    pub fn push(&mut self, member: &[u8]) -> &mut [Cell] {
         self.members.extend_from_slice(member);
         self.offsets.push(self.members.len());
-        self.scores.resize(self.scores.len() + self.dimensions, Component::default());
+        self.scores.resize(self.scores.len() + self.dimensions, 0);
         self.score_mut(self.len() - 1)
     }
 
@@ -44,18 +46,12 @@ impl Rows {
         &self.members[self.offsets[row]..self.offsets[row + 1]]
     }
 
-    pub fn score(&self, row: usize) -> &[Component] {
+    pub fn score(&self, row: usize) -> &[Cell] {
         &self.scores[row * self.dimensions..][..self.dimensions]
     }
 
-    pub fn score_mut(&mut self, row: usize) -> &mut [Component] {
+    pub fn score_mut(&mut self, row: usize) -> &mut [Cell] {
         &mut self.scores[row * self.dimensions..][..self.dimensions]
-    }
-
-    /// The members of some rows, together with a way to change any row's score.
-    pub fn split(&mut self, rows: &[usize]) -> (Vec<&[u8]>, &mut [Component]) {
-        let member = |&row: &usize| &self.members[self.offsets[row]..self.offsets[row + 1]];
-        (rows.iter().map(member).collect(), &mut self.scores)
     }
 }
 
@@ -67,8 +63,20 @@ pub struct KeyedRows {
 
 /// A row's score, and whether the row was there before.
 pub enum Row<'a> {
-    New(&'a mut [Component]),
-    Existing(&'a mut [Component]),
+    New(&'a mut [Cell]),
+    Existing(&'a mut [Cell]),
+}
+
+impl Row<'_> {
+    /// The row as one input meets it. For the next, it is there already.
+    #[inline]
+    pub fn take_turn(&mut self) -> Row<'_> {
+        let is_new = matches!(self, Self::New(_));
+        let (Self::New(score) | Self::Existing(score)) = self;
+        *self = Self::Existing(std::mem::take(score));
+        let (Self::New(score) | Self::Existing(score)) = self;
+        if is_new { Row::New(score) } else { Row::Existing(score) }
+    }
 }
 
 impl KeyedRows {
@@ -98,7 +106,7 @@ impl KeyedRows {
         hashes
     }
 
-    pub fn score_mut(&mut self, member: &[u8], hash: MemberHash) -> Option<&mut [Component]> {
+    pub fn score_mut(&mut self, member: &[u8], hash: MemberHash) -> Option<&mut [Cell]> {
         let &(_, row) = self.table.find(widen(hash), is_row_of(&self.rows, member, hash))?;
         Some(self.rows.score_mut(row as usize))
     }

@@ -5,9 +5,9 @@ use std::ops::ControlFlow;
 use crate::score::{Component, ScoreRef};
 use crate::zset::ZSet;
 
-/// A member's score in an input.
+/// What an input holds for a member.
 #[derive(Debug, Clone, Copy)]
-pub enum Value<'a> {
+pub enum Held<'a> {
     Score(ScoreRef<'a>),
     /// The same number in every dimension.
     Uniform(Component),
@@ -19,11 +19,11 @@ pub trait Source {
     /// `None` if it has no scores of its own, and goes with any number of dimensions.
     fn dimensions(&self) -> Option<usize>;
 
-    /// Visits each member once, until `visit` breaks.
-    fn for_each(&self, visit: &mut dyn FnMut(&[u8], Value<'_>) -> ControlFlow<()>);
+    /// Visits each member once, until `visit` breaks. It looks nothing up in this source.
+    fn for_each<'a>(&'a self, visit: &mut dyn FnMut(&[u8], Held<'a>) -> ControlFlow<()>);
 
-    /// Visits the value of each of `members` in turn, at a cost that follows their number.
-    fn look_up(&self, members: &[&[u8]], visit: &mut dyn FnMut(Option<Value<'_>>));
+    /// Visits what is held for each of `members` in turn, at a cost that follows their number.
+    fn look_up<'a>(&'a self, members: &[&[u8]], visit: &mut dyn FnMut(Option<Held<'a>>));
 }
 
 impl Source for ZSet {
@@ -35,12 +35,12 @@ impl Source for ZSet {
         Some(ZSet::dimensions(self))
     }
 
-    fn for_each(&self, visit: &mut dyn FnMut(&[u8], Value<'_>) -> ControlFlow<()>) {
-        let _ = self.iter().try_for_each(|entry| visit(entry.member, Value::Score(entry.score)));
+    fn for_each<'a>(&'a self, visit: &mut dyn FnMut(&[u8], Held<'a>) -> ControlFlow<()>) {
+        let _ = self.iter().try_for_each(|entry| visit(entry.member, Held::Score(entry.score)));
     }
 
-    fn look_up(&self, members: &[&[u8]], visit: &mut dyn FnMut(Option<Value<'_>>)) {
-        self.scores(members, |score| visit(score.map(Value::Score)));
+    fn look_up<'a>(&'a self, members: &[&[u8]], visit: &mut dyn FnMut(Option<Held<'a>>)) {
+        self.scores(members, |score| visit(score.map(Held::Score)));
     }
 }
 
@@ -56,9 +56,9 @@ impl Source for Empty {
         None
     }
 
-    fn for_each(&self, _: &mut dyn FnMut(&[u8], Value<'_>) -> ControlFlow<()>) {}
+    fn for_each<'a>(&'a self, _: &mut dyn FnMut(&[u8], Held<'a>) -> ControlFlow<()>) {}
 
-    fn look_up(&self, members: &[&[u8]], visit: &mut dyn FnMut(Option<Value<'_>>)) {
+    fn look_up<'a>(&'a self, members: &[&[u8]], visit: &mut dyn FnMut(Option<Held<'a>>)) {
         members.iter().for_each(|_| visit(None));
     }
 }

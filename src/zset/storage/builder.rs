@@ -6,7 +6,7 @@ use std::ops::Range;
 use super::block::Block;
 use super::hash::MemberHash;
 use super::index::{Index, Slot};
-use super::large::{Large, Payload};
+use super::large::Large;
 use super::skiplist::{FILLED, Id, SkipList};
 use super::{Body, SMALL, ZSet};
 use crate::zset::entry::{Direction, Entry};
@@ -21,7 +21,7 @@ pub struct Builder {
     blocks: Vec<Block>,
     filling: Block,
     slots: Vec<Slot>,
-    payload: Payload,
+    member_bytes: usize,
 }
 
 impl Builder {
@@ -32,7 +32,7 @@ impl Builder {
             blocks: Vec::new(),
             filling: Block::default(),
             slots: Vec::new(),
-            payload: Payload::default(),
+            member_bytes: 0,
         }
     }
 
@@ -59,7 +59,7 @@ impl Builder {
         let hash = MemberHash::of(entry.member);
         self.filling.insert(at, entry, hash);
         self.slots.push(Slot::new(hash, Id::new(self.blocks.len())));
-        self.payload.add(entry);
+        self.member_bytes += entry.member.len();
     }
 
     /// Finishes a set whose members are known to be distinct.
@@ -114,7 +114,7 @@ impl Builder {
             Body::Large(Box::new(Large {
                 list: SkipList::new(first, blocks),
                 index: Index::from_sorted(&self.slots),
-                payload: self.payload,
+                member_bytes: self.member_bytes,
             }))
         };
         ZSet { dimensions: self.dimensions, body }

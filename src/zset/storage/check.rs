@@ -3,8 +3,8 @@
 use super::block::Block;
 use super::hash::MemberHash;
 use super::index::Slot;
-use super::large::Payload;
 use super::{Body, ZSet};
+use crate::score::Kinds;
 use crate::zset::Entry;
 
 impl ZSet {
@@ -38,21 +38,21 @@ impl ZSet {
     }
 
     fn check_blocks(&self, blocks: &[&Block]) {
-        let (mut previous, mut payload): (Option<Entry<'_>>, _) = (None, Payload::default());
+        let (mut previous, mut member_bytes): (Option<Entry<'_>>, _) = (None, 0);
         for block in blocks {
             for (at, entry) in block.entries().enumerate() {
                 assert!(previous < Some(entry));
-                assert_eq!(entry.score.components().count(), self.dimensions);
+                assert_eq!(entry.score.numbers(Kinds::PLAIN).count(), self.dimensions);
                 assert_eq!(
                     block.opens(at),
                     previous.is_none_or(|previous| previous.score != entry.score)
                 );
                 assert_eq!(block.hash(at), MemberHash::of(entry.member));
                 assert_eq!(block.find(entry.member, block.hash(at)), Some(at));
-                payload.add(entry);
+                member_bytes += entry.member.len();
                 previous = Some(entry);
             }
         }
-        assert_eq!(payload, self.payload());
+        assert_eq!(member_bytes, self.member_bytes());
     }
 }

@@ -12,31 +12,11 @@ use crate::zset::entry::{Cut, Entry};
 /// Room for the hashes of one block.
 type Hashes = SmallVec<[MemberHash; 64]>;
 
-/// The bytes in a set's members and encoded scores.
-#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
-pub struct Payload {
-    pub members: usize,
-    pub scores: usize,
-}
-
-impl Payload {
-    #[inline]
-    pub(super) fn add(&mut self, entry: Entry<'_>) {
-        self.members += entry.member.len();
-        self.scores += entry.score.ordered.len();
-    }
-
-    #[inline]
-    fn subtract(&mut self, entry: Entry<'_>) {
-        self.members -= entry.member.len();
-        self.scores -= entry.score.ordered.len();
-    }
-}
-
 pub struct Large {
     pub list: SkipList,
     pub index: Index,
-    pub payload: Payload,
+    /// The lengths of the members, summed.
+    pub member_bytes: usize,
 }
 
 impl Large {
@@ -112,9 +92,12 @@ impl Large {
         mut block: Id,
     ) {
         match old {
-            None => self.index.insert(hash, block),
+            None => {
+                self.index.insert(hash, block);
+                self.member_bytes += entry.member.len();
+            }
             Some(old) => {
-                let moved = self.take_from_block(old.block, old.at..old.at + 1);
+                let moved = self.list.remove(old.block, old.at..old.at + 1);
                 // The destination holds unless blocks merged, or it lost its own first entry.
                 if moved.is_some() || old == (Spot { block, at: 0 }) {
                     self.follow(moved);
@@ -123,7 +106,6 @@ impl Large {
                 self.index.repoint(hash, old.block, block);
             }
         }
-        self.payload.add(entry);
         let at = self.list.block(block).count_below(cut);
         let moved = self.list.insert(Spot { block, at }, entry, hash);
         self.follow(moved);
@@ -151,17 +133,11 @@ impl Large {
 
     #[inline]
     fn remove_from_block(&mut self, id: Id, range: Range<usize>, hashes: &[MemberHash]) {
-        let moved = self.take_from_block(id, range);
+        let block = self.list.block(id);
+        self.member_bytes -= range.clone().map(|at| block.entry(at).member.len()).sum::<usize>();
+        let moved = self.list.remove(id, range);
         hashes.iter().for_each(|&hash| self.index.remove(hash, id));
         self.follow(moved);
-    }
-
-    /// Drops entries, and leaves their slots in the index to the caller.
-    #[inline]
-    fn take_from_block(&mut self, id: Id, range: Range<usize>) -> Option<Moved> {
-        let block = self.list.block(id);
-        range.clone().for_each(|at| self.payload.subtract(block.entry(at)));
-        self.list.remove(id, range)
     }
 
     #[inline]

@@ -22,9 +22,10 @@ mod write;
 use block::{Block, Capacity};
 pub use builder::{Builder, RepeatedMember};
 pub use hash::MemberHash;
-use large::{Large, Payload};
+use large::Large;
 pub use memory::{Defragmenter, size_class};
 pub use prefetch::prefetch;
+pub use search::Found;
 pub use write::Written;
 
 /// A set stays one block while it fits this.
@@ -83,14 +84,11 @@ impl ZSet {
         }
     }
 
-    pub fn payload(&self) -> Payload {
+    /// The lengths of the members, summed.
+    pub fn member_bytes(&self) -> usize {
         match &self.body {
-            Body::Small(block) => {
-                let mut payload = Payload::default();
-                block.entries().for_each(|entry| payload.add(entry));
-                payload
-            }
-            Body::Large(large) => large.payload,
+            Body::Small(block) => block.entries().map(|entry| entry.member.len()).sum(),
+            Body::Large(large) => large.member_bytes,
         }
     }
 }

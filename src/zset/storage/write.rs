@@ -13,8 +13,10 @@ use crate::zset::entry::{Cut, Entry};
 pub enum Written {
     Added,
     Updated,
-    /// The member had an equal score already, or a condition held the write back.
+    /// The member had an equal score already.
     Unchanged,
+    /// A condition held the write back.
+    Refused,
 }
 
 /// A member that has been looked up once, present or not, ready to be read and then written.
@@ -104,10 +106,28 @@ impl ZSet {
         };
         let member = self.find_mut(entry.member, hash);
         let present = member.score();
-        if present == Some(entry.score) || !admit(present) {
-            return Written::Unchanged;
+        if !admit(present) {
+            Written::Refused
+        } else if present == Some(entry.score) {
+            Written::Unchanged
+        } else {
+            member.write(entry, &cut, destination)
         }
-        member.write(entry, &cut, destination)
+    }
+
+    /// [`Self::put`] for each entry in turn. `admit` also gets the new score.
+    #[inline]
+    pub fn put_each<'a>(
+        &mut self,
+        entries: impl ExactSizeIterator<Item = Entry<'a>>,
+        admit: impl Fn(Option<ScoreRef<'_>>, ScoreRef<'_>) -> bool,
+        mut visit: impl FnMut(Written),
+    ) {
+        entries.for_each(|entry| visit(self.put(entry, |present| admit(present, entry.score))));
+    }
+
+    pub fn remove_each(&mut self, members: &[&[u8]]) {
+        members.iter().for_each(|member| _ = self.member_mut(member).remove());
     }
 
     #[inline]

@@ -1,13 +1,12 @@
 //! The set against a plain model, under seeded random work.
 
-mod algebra;
-mod model;
+pub mod model;
 
 use std::collections::{HashMap, HashSet};
 
 use rand::prelude::*;
 
-use super::range::{Bounds, LexBound, Limit, Query, ScoreBound};
+use super::range::{Bounds, Edge, LexBound, Limit, Query, ScoreBound};
 use super::*;
 use model::{Model, Row, Shape, row_of, score_of};
 
@@ -29,7 +28,7 @@ fn remove(set: &mut ZSet, model: &mut Model, member: &[u8]) {
 fn check_ranks(set: &ZSet, model: &Model, member: &[u8]) {
     let Some(at) = model.rows.iter().position(|row| row.1 == member) else {
         assert!(set.score(member).is_none());
-        return assert!(set.rank(member, Direction::Ascending, Ties::Dense).is_none());
+        return assert!(set.find(member).is_none());
     };
     let score = &model.rows[at].0;
     assert_eq!(set.score(member), Some(score_of(score).view()));
@@ -37,7 +36,7 @@ fn check_ranks(set: &ZSet, model: &Model, member: &[u8]) {
     {
         let mut better: Vec<_> =
             side.iter().map(|row| &row.0).filter(|other| *other != score).collect();
-        let rank = |ties| set.rank(member, direction, ties).unwrap().0;
+        let rank = |ties| set.rank(set.find(member).unwrap(), direction, ties);
         assert_eq!(rank(Ties::ByMember), side.len());
         assert_eq!(rank(Ties::Competition), better.len());
         better.dedup();
@@ -58,9 +57,8 @@ fn check_score_range(set: &ZSet, model: &Model, shape: &Shape, rng: &mut StdRng)
         let mut score = shape.score(rng);
         score.truncate(rng.random_range(1..=score.len()));
         let open: bool = rng.random();
-        let parts: Vec<_> = score.iter().map(|part| format!("{part:e}")).collect();
-        let text = format!("{}{}", if open { "(" } else { "" }, parts.join("#"));
-        (ScoreBound::parse(text.as_bytes()).unwrap(), score, open)
+        let edge = if open { Edge::Open } else { Edge::Closed };
+        (ScoreBound { score: score_of(&score), edge }, score, open)
     };
     let ((min, low, low_open), (max, high, high_open)) = (bound(), bound());
     let mut expected: Vec<_> = (model.rows.iter())
@@ -75,7 +73,9 @@ fn check_score_range(set: &ZSet, model: &Model, shape: &Shape, rng: &mut StdRng)
     }
     let (offset, count) = (rng.random_range(0..expected.len() + 2), rng.random_range(0..200));
     let limit = Limit { offset: offset as i64, count: count as i64 };
-    let ranks = Query { bounds: Bounds::Score { min, max }, direction, limit }.ranks(set).unwrap();
+    let ranks = Query { bounds: Bounds::Score { min, max }, direction, after: None, limit }
+        .ranks(set)
+        .unwrap();
     let expected: Vec<_> = expected.into_iter().skip(offset).take(count).cloned().collect();
     assert_eq!(set.entries(ranks, direction).map(row_of).collect::<Vec<_>>(), expected);
 }
@@ -200,11 +200,7 @@ fn lex_ranges_match_the_model_when_scores_are_equal() {
             let [low, high] = [(); 2].map(|()| Shape::EQUAL.row(&mut rng, 2 * size).1);
             let texts = [[b"[", &low[..]].concat(), [b"(", &high[..]].concat()];
             let [min, max] = [0, 1].map(|end| LexBound::parse(&texts[end]).unwrap());
-            let query = Query {
-                bounds: Bounds::Lex { min, max },
-                direction: Direction::Ascending,
-                limit: Limit::NONE,
-            };
+            let query = Query::new(Bounds::Lex { min, max });
             let found =
                 set.entries(query.ranks(&set).unwrap(), query.direction).map(|entry| entry.member);
             assert!(

@@ -5,17 +5,21 @@ use std::ops::Range;
 
 use rand::prelude::*;
 
-use crate::score::{Component, Score};
+use crate::score::{Component, Kinds, Number, Score};
 use crate::zset::{Builder, Direction, Entry, Written, ZSet};
 
 pub type Row = (Vec<f64>, Vec<u8>);
 
 pub fn score_of(values: &[f64]) -> Score {
-    values.iter().map(|&value| Component::new(value).unwrap()).collect()
+    let numbers = values.iter().map(|&value| Number::Double(Component::new(value).unwrap()));
+    Score::from_numbers(numbers, Kinds::PLAIN)
 }
 
 pub fn row_of(entry: Entry<'_>) -> Row {
-    (entry.score.components().map(|one| *one).collect(), entry.member.to_vec())
+    (
+        entry.score.numbers(Kinds::PLAIN).map(|one| *one.nearest_double()).collect(),
+        entry.member.to_vec(),
+    )
 }
 
 #[derive(Default)]

@@ -4,10 +4,10 @@ use std::collections::BTreeSet;
 
 use rand::prelude::*;
 
-use super::model::{Model, Shape};
-use crate::score::Component;
+use crate::score::Kinds;
+use crate::value::algebra::{Aggregate, Input, Operation, Weight};
 use crate::zset::Direction;
-use crate::zset::algebra::{Aggregate, Input, Operation};
+use crate::zset::tests::model::{Model, Shape};
 
 fn expected_score(member: &[u8], inputs: &[(&Model, f64)], aggregate: Aggregate) -> Vec<f64> {
     let clean = |value: f64| if value.is_nan() { 0.0 } else { value };
@@ -50,9 +50,10 @@ fn operations_match_the_model() {
             let operation = || {
                 let inputs = picks.iter().map(|&(at, weight)| Input {
                     source: &sets[at],
-                    weight: Component::new(weight).unwrap(),
+                    kinds: Kinds::PLAIN,
+                    weight: Weight::parse(weight.to_string().as_bytes()).unwrap(),
                 });
-                Operation::new(inputs.collect(), aggregate).unwrap()
+                Operation::new(inputs.collect(), aggregate, None).unwrap()
             };
             let inputs: Vec<_> = picks.iter().map(|&(at, weight)| (&models[at], weight)).collect();
             let everyone: BTreeSet<_> =
@@ -78,9 +79,9 @@ fn operations_match_the_model() {
                 (&common, operation().intersection()),
                 (&expected(|held| held[0] && !held[1..].contains(&true)), operation().difference()),
             ] {
-                let set = set.unwrap();
-                set.check();
-                model.assert_equals(&set);
+                let value = set.unwrap();
+                value.set().check();
+                model.assert_equals(value.set());
             }
             for limit in [1, 5, 100, usize::MAX] {
                 assert_eq!(operation().intersection_size(limit), common.rows.len().min(limit));

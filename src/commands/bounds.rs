@@ -1,0 +1,42 @@
+//! The two ends of a range, as they are written.
+
+use crate::score::{Kinds, Score, parse_number};
+use crate::server::{Error, Quoted, Result, parse_integer};
+use crate::zset::range::{Bounds, Edge, LexBound, ScoreBound};
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum By {
+    Rank,
+    Score,
+    Lex,
+}
+
+/// `low` is the end where the lesser scores, or the first ranks, are.
+#[inline(always)]
+pub fn parse<'a>(by: By, low: &'a [u8], high: &'a [u8], kinds: Kinds<'_>) -> Result<Bounds<'a>> {
+    let rank = |text| parse_integer(text).ok_or_else(|| Error::Position(Quoted::new(text)));
+    let lex = |text| LexBound::parse(text).ok_or_else(|| Error::LexBound(Quoted::new(text)));
+    match by {
+        By::Rank => Ok(Bounds::Rank { start: rank(low)?, stop: rank(high)? }),
+        By::Score => parse_scores(low, high, kinds),
+        By::Lex => Ok(Bounds::Lex { min: lex(low)?, max: lex(high)? }),
+    }
+}
+
+#[inline(always)]
+pub fn parse_scores<'a>(min: &[u8], max: &[u8], kinds: Kinds<'_>) -> Result<Bounds<'a>> {
+    let is = |text, infinity: f64| parse_number(text).is_ok_and(|number| *number == infinity);
+    // `-inf +inf` is everyone, even where the lesser numbers are the greater scores.
+    if !kinds.is_plain() && is(min, f64::NEG_INFINITY) && is(max, f64::INFINITY) {
+        return Ok(Bounds::Rank { start: 0, stop: -1 });
+    }
+    Ok(Bounds::Score { min: parse_score(min, kinds)?, max: parse_score(max, kinds)? })
+}
+
+/// Parses `1#2`, or `(1#2` for an open bound.
+#[inline]
+fn parse_score(text: &[u8], kinds: Kinds<'_>) -> Result<ScoreBound> {
+    let (edge, score) = Edge::split(text);
+    let score = Score::parse_bound(score, kinds).map_err(|cause| Error::bound(cause, text))?;
+    Ok(ScoreBound { score, edge })
+}

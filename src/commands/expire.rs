@@ -1,0 +1,126 @@
+//! Members' deadlines: the `EXZEXPIRE` and `EXZTTL` families, and `EXZPERSIST`.
+
+use crate::server::{Arg, Args, Call, Error, Replicate, Result, Word, clock};
+use crate::value::deadlines::{Condition, Deadline, Expiry};
+
+const ABSENT: i64 = -2;
+const NO_DEADLINE: i64 = -1;
+
+#[derive(Clone, Copy)]
+enum Origin {
+    Now,
+    Epoch,
+}
+
+/// How a command writes a time.
+#[derive(Clone, Copy)]
+pub struct Time {
+    /// In milliseconds.
+    unit: u64,
+    origin: Origin,
+}
+
+impl Time {
+    pub const SECONDS: Self = Self { unit: 1000, origin: Origin::Now };
+    pub const MILLISECONDS: Self = Self { unit: 1, origin: Origin::Now };
+    pub const UNIX_SECONDS: Self = Self { unit: 1000, origin: Origin::Epoch };
+    pub const UNIX_MILLISECONDS: Self = Self { unit: 1, origin: Origin::Epoch };
+
+    fn origin(self) -> u64 {
+        match self.origin {
+            Origin::Now => clock::milliseconds(),
+            Origin::Epoch => 0,
+        }
+    }
+
+    pub fn deadline(self, count: i64) -> Result<Deadline> {
+        Ok(Deadline::after(self.origin(), count, self.unit)?)
+    }
+}
+
+/// Reads `MEMBERS n member ...`, which ends the command.
+fn parse_members<'a>(mut args: Args<'a>) -> Result<&'a [Arg]> {
+    if !args.accept(b"MEMBERS") {
+        return Err(Error::Syntax("MEMBERS and their number must come before the members"));
+    }
+    let members = args.members()?;
+    args.finish().map(|()| members)
+}
+
+pub fn set(call: &mut Call<'_>, time: Time) -> Result {
+    let name = call.args.required()?;
+    let deadline = time.deadline(call.args.integer(Error::Integer)?)?;
+    let conditions = [
+        (b"NX", Condition::HasNone),
+        (b"XX", Condition::HasOne),
+        (b"GT", Condition::Later),
+        (b"LT", Condition::Earlier),
+    ];
+    let condition = conditions.into_iter().find(|(word, _)| call.args.accept(*word));
+    let condition = condition.map_or(Condition::Always, |(_, condition)| condition);
+    let members = parse_members(call.args)?;
+    let now = clock::milliseconds();
+    let now = (deadline.milliseconds() <= now && !call.is_obeyed()).then_some(now);
+
+    let mut key = call.keys.write(name)?;
+    let mut changed = Vec::new();
+    call.reply.array(members.len());
+    for member in members.iter().map(Arg::bytes) {
+        let expiry = key.value_mut().map(|value| value.expire(member, deadline, condition, now));
+        call.reply.signed(match expiry.unwrap_or(Expiry::Absent) {
+            Expiry::Absent => ABSENT,
+            Expiry::Stopped => 0,
+            Expiry::Kept | Expiry::Set => 1,
+            Expiry::Removed => 2,
+        });
+        if matches!(expiry, Some(Expiry::Set | Expiry::Removed)) {
+            changed.push(Word::Bytes(member));
+        }
+    }
+    match (changed.len() as u64, now) {
+        (0, _) => {}
+        (_, Some(_)) => key.commit(&[c"exzrem"], Replicate::As(c"EXZREM", &changed)),
+        (count, None) => {
+            let time = Word::Integer(deadline.milliseconds());
+            changed.splice(..0, [time, Word::Bytes(b"MEMBERS"), Word::Integer(count)]);
+            key.commit(&[c"exzexpire"], Replicate::As(c"EXZPEXPIREAT", &changed));
+        }
+    }
+    Ok(())
+}
+
+pub fn read(call: &mut Call<'_>, time: Time) -> Result {
+    let (name, members) = (call.args.required()?, parse_members(call.args)?);
+    let (value, origin) = (call.keys.read(name)?, time.origin());
+    call.reply.array(members.len());
+    for member in members.iter().map(Arg::bytes) {
+        let holder = value.filter(|value| value.set().score(member).is_some());
+        call.reply.signed(match holder.map(|value| value.deadline(member)) {
+            None => ABSENT,
+            Some(None) => NO_DEADLINE,
+            Some(Some(deadline)) => {
+                deadline.milliseconds().saturating_sub(origin).div_ceil(time.unit) as i64
+            }
+        });
+    }
+    Ok(())
+}
+
+pub fn persist(call: &mut Call<'_>) -> Result {
+    let (name, members) = (call.args.required()?, parse_members(call.args)?);
+    let mut key = call.keys.write(name)?;
+    let before = key.value().map(|value| value.expiring());
+    call.reply.array(members.len());
+    for member in members.iter().map(Arg::bytes) {
+        let holder = key.value_mut().filter(|value| value.set().score(member).is_some());
+        call.reply.signed(match holder.map(|value| value.persist(member)) {
+            None => ABSENT,
+            Some(false) => NO_DEADLINE,
+            Some(true) => 1,
+        });
+    }
+    if key.value().map(|value| value.expiring()) != before {
+        key.commit(&[c"exzpersist"], Replicate::Verbatim);
+    }
+    Ok(())
+}

@@ -1,0 +1,135 @@
+//! `EXZMOVE`, `EXBZMOVE` and `EXZMOVEMEMBER`.
+
+use super::bounds::parse_scores;
+use super::pop::{parse_end, parse_timeout};
+use super::rows::reply_pairs;
+use crate::score::Kinds;
+use crate::server::{
+    Arg, Args, Awaiting, Call, Error, Holding, Replicate, Result, Word, WriteKey, parse_count,
+};
+use crate::value::add::Presence;
+use crate::value::moves::Move;
+use crate::zset::Direction;
+use crate::zset::range::{Query, part};
+
+/// Which members go.
+#[derive(Clone, Copy)]
+enum Choice<'a> {
+    /// So many from where this direction starts.
+    End(Direction, usize),
+    /// So many from the lowest between two bounds.
+    Between([&'a [u8]; 2], usize),
+    Members(&'a [Arg], Presence),
+}
+
+/// Moves and replies, if there is anything to move. Returns whether there was.
+fn transfer(call: &mut Call<'_>, [from, to]: [&Arg; 2], choice: Choice<'_>) -> Result<bool> {
+    let Some(mut keys) = call.keys.write_both(from, to)? else { return Ok(false) };
+    let [source, destination] = &mut keys;
+    let Some(source) = source.value_mut() else { return Ok(false) };
+    let (destination, all) = (destination.value_or(|| source.blank()), 0..source.set().len());
+    let chosen = match choice {
+        Choice::End(direction, count) => {
+            Move::of_ranks(source, destination, part(all, direction, 0, count), direction)
+        }
+        Choice::Between([min, max], count) => {
+            let ranks = Query::new(parse_scores(min, max, source.kinds())?).ranks(source.set())?;
+            let ranks = part(ranks, Direction::Ascending, 0, count);
+            Move::of_ranks(source, destination, ranks, Direction::Ascending)
+        }
+        Choice::Members(members, presence) => {
+            Move::of_members(source, destination, members.iter().map(Arg::bytes), presence)
+        }
+    }?;
+    let count = chosen.entries().len() as u64;
+    if count == 0 {
+        return Ok(false);
+    }
+    reply_pairs(&mut call.reply, chosen.entries(), chosen.source().kinds());
+    chosen.carry_out();
+
+    let words;
+    let how = if let Choice::End(direction, _) = choice {
+        let end = if direction == Direction::Ascending { b"MIN" } else { b"MAX" };
+        words = [
+            Word::Bytes(to.bytes()),
+            Word::Bytes(end),
+            Word::Bytes(b"COUNT"),
+            Word::Integer(count),
+        ];
+        Replicate::As(c"EXZMOVE", &words)
+    } else {
+        Replicate::Verbatim
+    };
+    WriteKey::commit_both(keys, c"exzmove", how);
+    Ok(true)
+}
+
+fn transfer_or_nil(call: &mut Call<'_>, names: [&Arg; 2], choice: Choice<'_>) -> Result {
+    if !transfer(call, names, choice)? {
+        call.reply.nil_array();
+    }
+    Ok(())
+}
+
+/// Reads `[COUNT n]`, which ends the command.
+fn parse_count_option(mut args: Args<'_>) -> Result<Option<usize>> {
+    let count = args.accept(b"COUNT").then(|| {
+        parse_count(args.bytes()?).ok_or(Error::OutOfRange("COUNT takes an integer from 0 up"))
+    });
+    let count = count.transpose()?;
+    args.finish().map(|()| count)
+}
+
+pub fn at_once(call: &mut Call<'_>) -> Result {
+    let args = &mut call.args;
+    let names = [args.required()?, args.required()?];
+    let choice = if args.accept(b"BYSCORE") {
+        let [min, max] = [args.bytes()?, args.bytes()?];
+        let count = parse_count_option(*args)?.unwrap_or(usize::MAX);
+        // A malformed bound is an error even where there is no key to read it for.
+        if !matches!(call.keys.peek(names[0]), Holding::Ours(_))
+            || names[0].bytes() == names[1].bytes()
+        {
+            parse_scores(min, max, Kinds::PLAIN)?;
+        }
+        Choice::Between([min, max], count)
+    } else {
+        let direction = parse_end(args, "MIN, MAX or BYSCORE must follow the keys")?;
+        Choice::End(direction, parse_count_option(*args)?.unwrap_or(1))
+    };
+    transfer_or_nil(call, names, choice)
+}
+
+pub fn blocking(call: &mut Call<'_>) -> Result {
+    let [source, destination] = [call.args.required()?, call.args.required()?];
+    let direction = parse_end(&mut call.args, "MIN or MAX must follow the keys")?;
+    let timeout = parse_timeout(call.args.bytes()?)?;
+    let count = parse_count_option(call.args)?.unwrap_or(1);
+    let choice = Choice::End(direction, count);
+    if count == 0 {
+        return Err(Error::NotPositive("count"));
+    } else if source.bytes() == destination.bytes() {
+        // Nothing could ever move, so there is nothing to wait for.
+        return transfer_or_nil(call, [source, destination], choice);
+    } else if !transfer(call, [source, destination], choice)? {
+        call.wait(std::slice::from_ref(source), timeout, Awaiting::Member);
+    }
+    Ok(())
+}
+
+pub fn members(call: &mut Call<'_>) -> Result {
+    let names = [call.args.required()?, call.args.required()?];
+    let (mut members, mut presence) = (None, Presence::Any);
+    while let Some(option) = call.args.option() {
+        match (&*option, presence) {
+            (b"NX", Presence::Present) | (b"XX", Presence::Absent) => return Err(Error::XxAndNx),
+            (b"NX", _) => presence = Presence::Absent,
+            (b"XX", _) => presence = Presence::Present,
+            (b"MEMBERS", _) if members.is_none() => members = Some(call.args.members()?),
+            _ => return Err(option.unexpected()),
+        }
+    }
+    let members = members.ok_or(Error::Syntax("MEMBERS is missing"))?;
+    transfer_or_nil(call, names, Choice::Members(members, presence))
+}

@@ -1,0 +1,87 @@
+//! The keys whose waiters must be woken by the clock: when a job comes due, or a pause ends.
+//!
+//! Times are in Unix microseconds.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::sync::{Arc, Mutex};
+
+use super::agenda::Agenda;
+use super::lock;
+use crate::value::claim::Unit;
+
+static ALARMS: Mutex<Alarms> =
+    Mutex::new(Alarms { claimants: BTreeMap::new(), agenda: Agenda::new(), held: BTreeSet::new() });
+
+static ANY_CLAIMANT: AtomicBool = AtomicBool::new(false);
+
+/// A database and a name. Waiters stay with both, whatever becomes of the value.
+pub type Key = (i32, Arc<[u8]>);
+
+struct Claimants {
+    count: usize,
+    /// The finest that any has used, in which a job is due soonest.
+    unit: Unit,
+}
+
+pub struct Alarms {
+    claimants: BTreeMap<Key, Claimants>,
+    agenda: Agenda<Key>,
+    /// Keys that were ready during a pause.
+    held: BTreeSet<Key>,
+}
+
+/// Whether any client waits for a job. While none does, a write need not look.
+#[inline]
+pub fn any_claimant() -> bool {
+    ANY_CLAIMANT.load(Relaxed)
+}
+
+pub fn with<T>(work: impl FnOnce(&mut Alarms) -> T) -> T {
+    let mut alarms = lock(&ALARMS);
+    let result = work(&mut alarms);
+    ANY_CLAIMANT.store(!alarms.claimants.is_empty(), Relaxed);
+    result
+}
+
+impl Alarms {
+    pub fn join(&mut self, key: Key, unit: Unit) {
+        let claimants = self.claimants.entry(key).or_insert(Claimants { count: 0, unit });
+        *claimants = Claimants { count: claimants.count + 1, unit: claimants.unit.min(unit) };
+    }
+
+    pub fn leave(&mut self, key: &Key) {
+        match self.claimants.get_mut(key) {
+            Some(Claimants { count: count @ 2.., .. }) => *count -= 1,
+            _ => {
+                self.claimants.remove(key);
+                self.agenda.remove(key);
+            }
+        }
+    }
+
+    /// The unit to watch a key in, if anyone waits for its jobs.
+    pub fn unit(&self, key: &Key) -> Option<Unit> {
+        self.claimants.get(key).map(|claimants| claimants.unit)
+    }
+
+    /// Has the key's waiters woken at `time`, unless they will be sooner.
+    pub fn wake_by(&mut self, key: &Key, time: u64) {
+        if self.agenda.time(key).is_none_or(|set| time < set) {
+            self.agenda.set(key.clone(), time);
+        }
+    }
+
+    pub fn hold(&mut self, key: Key) {
+        self.held.insert(key);
+    }
+
+    /// When there is next something to wake. Held keys are overdue.
+    pub fn next(&self) -> u64 {
+        if self.held.is_empty() { self.agenda.first().map_or(u64::MAX, |first| first.0) } else { 0 }
+    }
+
+    pub fn take_due(&mut self, now: u64) -> Option<Key> {
+        self.held.pop_first().or_else(|| self.agenda.take_due(now))
+    }
+}

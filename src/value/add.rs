@@ -1,0 +1,201 @@
+//! Writing scores: under conditions, with a deadline, and within a cap.
+
+use std::cmp::Ordering;
+use std::collections::HashSet;
+
+use smallvec::SmallVec;
+
+use super::deadlines::Deadline;
+use super::{Value, Violation};
+use crate::score::{Increment, Score, ScoreRef};
+use crate::zset::range::part;
+use crate::zset::{Direction, Entry, MAX_MEMBERS, TooManyMembers, Written};
+
+/// Which members a write is for.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+pub enum Presence {
+    #[default]
+    Any,
+    /// `NX`.
+    Absent,
+    /// `XX`.
+    Present,
+}
+
+impl Presence {
+    #[inline]
+    pub fn admits(self, is_present: bool) -> bool {
+        self != if is_present { Self::Absent } else { Self::Present }
+    }
+}
+
+/// How many members stay after a write.
+#[derive(Debug, Clone, Copy)]
+pub struct Cap {
+    /// They are the first in this direction, so `Descending` keeps the greatest.
+    pub direction: Direction,
+    /// At least 1.
+    pub size: usize,
+}
+
+#[derive(Debug, Clone, Copy, Default)]
+pub struct Rules {
+    pub presence: Presence,
+    /// `GT` or `LT`: how a new score must compare with the present one.
+    pub change: Option<Ordering>,
+    pub cap: Option<Cap>,
+    /// For each member that no condition stops.
+    pub deadline: Option<Deadline>,
+}
+
+impl Rules {
+    #[inline]
+    fn admit(&self, present: Option<ScoreRef<'_>>, score: ScoreRef<'_>) -> bool {
+        self.presence.admits(present.is_some())
+            && self
+                .change
+                .zip(present)
+                .is_none_or(|(change, present)| score.cmp(&present) == change)
+    }
+
+    #[inline]
+    fn only_write_scores(&self) -> bool {
+        self.cap.is_none() && self.deadline.is_none()
+    }
+}
+
+/// What a write did. Members that a cap took away again are not counted.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+pub struct Tally {
+    pub added: usize,
+    pub updated: usize,
+    /// Deadlines that changed.
+    pub timed: usize,
+    /// Members from before the write that the cap removed.
+    pub evicted: usize,
+}
+
+impl Tally {
+    #[inline]
+    fn count(&mut self, written: Written) {
+        self.added += usize::from(written == Written::Added);
+        self.updated += usize::from(written == Written::Updated);
+    }
+
+    /// Whether any member that stays is not as it was.
+    #[inline]
+    pub fn wrote(&self) -> bool {
+        self.added + self.updated + self.timed > 0
+    }
+}
+
+/// A score, and the member to give it to.
+pub type Pair<'a> = (Score, &'a [u8]);
+
+#[inline]
+fn entry<'a>((score, member): &'a Pair<'_>) -> Entry<'a> {
+    Entry { score: score.view(), member }
+}
+
+impl Value {
+    #[inline]
+    pub fn add(&mut self, pairs: &[Pair<'_>], rules: &Rules) -> Result<Tally, Violation> {
+        pairs.iter().try_for_each(|(score, _)| self.check_dimensions(score.dimensions()))?;
+        self.check_room(pairs.iter().map(|pair| pair.1), rules.presence)?;
+        if !rules.only_write_scores() {
+            return Ok(self.add_and_settle(pairs, rules));
+        }
+        let mut tally = Tally::default();
+        let admit =
+            |present: Option<ScoreRef<'_>>, score: ScoreRef<'_>| rules.admit(present, score);
+        self.set.put_each(pairs.iter().map(entry), admit, |written| tally.count(written));
+        Ok(tally)
+    }
+
+    /// Returns the score that the member now has, unless a condition stopped the write or a cap
+    /// removed the member.
+    #[inline]
+    pub fn increment(
+        &mut self,
+        member: &[u8],
+        increment: &Increment,
+        rules: &Rules,
+    ) -> Result<(Option<Score>, Tally), Violation> {
+        self.check_dimensions(increment.dimensions())?;
+        self.check_room([member].into_iter(), rules.presence)?;
+        let kinds = Self::kinds_in(&self.extras);
+        let place = self.set.member_mut(member);
+        let (present, mut tally) = (place.score(), Tally::default());
+        let score =
+            rules.presence.admits(present.is_some()).then(|| increment.apply(present, kinds));
+        let Some(score) = score.transpose()?.filter(|score| rules.admit(present, score.view()))
+        else {
+            return Ok((None, self.add_and_settle(&[], rules)));
+        };
+        if rules.only_write_scores() && present != Some(score.view()) {
+            tally.count(place.set(score.view()));
+            return Ok((Some(score), tally));
+        }
+        let tally = self.add_and_settle(&[(score, member)], rules);
+        Ok((self.set.score(member).map(Score::from), tally))
+    }
+
+    /// Fails if adding those of `members` that are new would pass the limit.
+    #[inline]
+    pub(super) fn check_room<'a>(
+        &self,
+        members: impl ExactSizeIterator<Item = &'a [u8]>,
+        presence: Presence,
+    ) -> Result<(), TooManyMembers> {
+        let room = MAX_MEMBERS - self.set.len();
+        if members.len() <= room || presence == Presence::Present {
+            return Ok(());
+        }
+        let new: HashSet<_> = members.filter(|member| self.set.score(member).is_none()).collect();
+        if new.len() <= room { Ok(()) } else { Err(TooManyMembers) }
+    }
+
+    /// Writes, sets deadlines, applies the cap, and only then counts.
+    #[inline(never)]
+    fn add_and_settle(&mut self, pairs: &[Pair<'_>], rules: &Rules) -> Tally {
+        let mut tally = Tally::default();
+        if let ([pair], Some(cap)) = (pairs, rules.cap)
+            && self.turns_away(entry(pair), cap)
+        {
+            return tally;
+        }
+        let mut outcomes = SmallVec::<[(Written, bool); 8]>::new();
+        let admit =
+            |present: Option<ScoreRef<'_>>, score: ScoreRef<'_>| rules.admit(present, score);
+        self.set.put_each(pairs.iter().map(entry), admit, |one| outcomes.push((one, false)));
+        if let Some(deadline) = rules.deadline {
+            for ((_, member), (written, timed)) in pairs.iter().zip(&mut outcomes) {
+                *timed = *written != Written::Refused && self.set_deadline(member, deadline);
+            }
+        }
+
+        let excess = rules
+            .cap
+            .map_or(0..0, |cap| part(0..self.set.len(), cap.direction, cap.size, usize::MAX));
+        tally.evicted = excess.len();
+        self.remove_ranks(excess.clone());
+        for ((_, member), (written, timed)) in pairs.iter().zip(outcomes) {
+            if excess.is_empty() || self.set.score(member).is_some() {
+                tally.count(written);
+                tally.timed += usize::from(timed);
+            } else {
+                tally.evicted -= usize::from(written == Written::Added);
+            }
+        }
+        tally
+    }
+
+    /// Whether `entry` is a newcomer that would be the one to go from a full key.
+    fn turns_away(&self, entry: Entry<'_>, cap: Cap) -> bool {
+        let is_outside = || match cap.direction {
+            Direction::Descending => entry < self.set.entry(0),
+            Direction::Ascending => entry > self.set.entry(cap.size - 1),
+        };
+        self.set.len() == cap.size && is_outside() && self.set.score(entry.member).is_none()
+    }
+}
