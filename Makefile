@@ -57,7 +57,16 @@ test-clients: build ## Run the Python and Node examples on a throw-away server
 
 # Longer checks
 
-.PHONY: valgrind
+SOAK_SECONDS ?= 600
+
+.PHONY: soak valgrind
+
+soak: servers ## Soak each server for SOAK_SECONDS; SERVER= picks one, and SEED= the first seed
+	@scripts/setup.sh build server
+	@set -e; for server in $(or $(SERVER),redis-server "$(SERVERS)"/*); do "$$server" --version; \
+		REDIS_SERVER="$$server" EXZSET_SOAK_SECONDS=$(SOAK_SECONDS) EXZSET_SOAK_SEED=$(SEED) \
+		cargo test --locked --test soak -- --nocapture; \
+	done
 
 valgrind: servers ## Run the integration tests on Redis 6.2 under memcheck; FILTER= picks some
 	@scripts/setup.sh build valgrind

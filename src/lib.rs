@@ -11,7 +11,7 @@
 //! | `commands` | One table, and one file to a family of commands. No `unsafe`. |
 //!
 //! The interface is the module's commands. The Rust items are visible only for this repository's
-//! benchmarks and fuzz targets, and may change in any release.
+//! benchmarks, soak and fuzz targets, and may change in any release.
 
 #[forbid(unsafe_code)]
 mod commands;
@@ -22,5 +22,8 @@ mod server;
 pub mod value;
 #[doc(hidden)]
 pub mod zset;
+
+#[doc(hidden)]
+pub use {commands::Table, server::command};
 
 server::entry_point!(commands::Table);

@@ -8,15 +8,13 @@
 
 use std::cmp::Ordering;
 use std::num::NonZeroU16;
+use std::time::Duration;
 
-use redis::cluster::{ClusterClient, ClusterConnection, cluster_pipe};
+use redis::cluster::{ClusterClient, ClusterConfig, ClusterConnection, cluster_pipe};
 use redis::{Cmd, ErrorKind, FromRedisValue, RedisError, RedisResult, cmd};
 
-/// Finds the place and reads from it in one step, so that no write can shift the ranks between.
-/// It reads one row more than asked, since the first may be the very row to resume after.
-const ROWS_FROM: &str = "
-    local above = redis.call('EXZREVRANKBYSCORE', KEYS[1], ARGV[1], 'MEMBER', ARGV[2]) or 0
-    return redis.call('EXZREVRANGE', KEYS[1], above, above + ARGV[3], 'WITHSCORES')";
+/// How long a node may take to accept a connection, and to answer.
+const TIMEOUT: Duration = Duration::from_secs(2);
 
 /// The derived order is the server's: by each dimension, with -0 equal to 0, then by member.
 #[derive(Clone, Debug, PartialEq, PartialOrd)]
@@ -32,6 +30,7 @@ pub struct Leaderboard<const DIMENSIONS: usize> {
     client: ClusterClient,
     connection: Option<ClusterConnection>,
     keys: Vec<String>,
+    timeout: Duration,
 }
 
 impl<const DIMENSIONS: usize> Leaderboard<DIMENSIONS> {
@@ -39,7 +38,13 @@ impl<const DIMENSIONS: usize> Leaderboard<DIMENSIONS> {
     /// put every shard on one node.
     pub fn new(client: ClusterClient, name: &str, shards: NonZeroU16) -> Self {
         let keys = (0..shards.get()).map(|shard| format!("{name}_{shard}")).collect();
-        Self { client, connection: None, keys }
+        Self { client, connection: None, keys, timeout: TIMEOUT }
+    }
+
+    /// Sets how long to wait for a node, in place of [`TIMEOUT`]. It holds for each try, and the
+    /// client's `retries` says how many there are.
+    pub fn with_timeout(self, timeout: Duration) -> Self {
+        Self { timeout, connection: None, ..self }
     }
 
     /// The key that holds `member`, for commands that this type does not wrap.
@@ -90,12 +95,7 @@ impl<const DIMENSIONS: usize> Leaderboard<DIMENSIONS> {
 
     /// The first `count` rows.
     pub fn top(&mut self, count: u32) -> RedisResult<Vec<Row<DIMENSIONS>>> {
-        let mut rows = self.merged_rows(for_each_key(&self.keys, |command, key| {
-            command.arg("EXZREVRANGEBYSCORE").arg(key).arg(&["+inf", "-inf", "WITHSCORES"]);
-            command.arg("LIMIT").arg(0).arg(count)
-        }))?;
-        rows.truncate(count as usize);
-        Ok(rows)
+        self.page(None, count)
     }
 
     /// The `count` rows that follow `last`, which need not be on the board any more. A deep page
@@ -105,21 +105,26 @@ impl<const DIMENSIONS: usize> Leaderboard<DIMENSIONS> {
         last: &Row<DIMENSIONS>,
         count: u32,
     ) -> RedisResult<Vec<Row<DIMENSIONS>>> {
-        let score = format_score(&last.score);
-        let rows = self.merged_rows(for_each_key(&self.keys, |command, key| {
-            command.arg("EVAL").arg(ROWS_FROM).arg(1).arg(key);
-            command.arg(&score).arg(&last.member).arg(count)
-        }))?;
-        Ok(rows.into_iter().filter(|row| row < last).take(count as usize).collect())
+        self.page(Some(last), count)
     }
 
-    fn merged_rows(&mut self, commands: Vec<Cmd>) -> RedisResult<Vec<Row<DIMENSIONS>>> {
-        let shards: Vec<Vec<(Vec<u8>, String)>> = self.ask_all(commands)?;
+    fn page(
+        &mut self,
+        last: Option<&Row<DIMENSIONS>>,
+        count: u32,
+    ) -> RedisResult<Vec<Row<DIMENSIONS>>> {
+        let after = last.map(|row| ("AFTER", format_score(&row.score), &row.member));
+        let shards: Vec<Vec<(Vec<u8>, String)>> =
+            self.ask_all(for_each_key(&self.keys, |command, key| {
+                command.arg("EXZREVRANGEBYSCORE").arg(key).arg(&["+inf", "-inf", "WITHSCORES"]);
+                command.arg(&after).arg("LIMIT").arg(0).arg(count)
+            }))?;
         let rows = shards.into_iter().flatten();
         let rows = rows.map(|(member, score)| Ok(Row { score: parse_score(&score)?, member }));
         let mut rows = rows.collect::<RedisResult<Vec<_>>>()?;
         // The server stores no NaN, so any two rows compare.
         rows.sort_by(|a, b| b.partial_cmp(a).unwrap_or(Ordering::Equal));
+        rows.truncate(count as usize);
         Ok(rows)
     }
 
@@ -148,8 +153,11 @@ impl<const DIMENSIONS: usize> Leaderboard<DIMENSIONS> {
         &mut self,
         request: impl FnOnce(&mut ClusterConnection) -> RedisResult<T>,
     ) -> RedisResult<T> {
-        let mut connection =
-            self.connection.take().map_or_else(|| self.client.get_connection(), Ok)?;
+        let config = ClusterConfig::new()
+            .set_connection_timeout(self.timeout)
+            .set_response_timeout(self.timeout);
+        let connect = || self.client.get_connection_with_config(config);
+        let mut connection = self.connection.take().map_or_else(connect, Ok)?;
         let result = request(&mut connection);
         if !result.as_ref().is_err_and(RedisError::is_io_error) {
             self.connection = Some(connection);

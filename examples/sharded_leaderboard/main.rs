@@ -1,5 +1,7 @@
 //! `make cluster`: starts a local cluster, keeps one board of points and wins on it, and stops it.
 
+// A service would use more of it.
+#[allow(dead_code)]
 mod leaderboard;
 #[path = "../../tests/support/mod.rs"]
 mod support;

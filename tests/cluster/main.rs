@@ -8,5 +8,6 @@ mod routing;
 mod sharded_board;
 #[path = "../support/mod.rs"]
 mod support;
+mod threads;
 mod topology;
 mod traffic;

@@ -1,8 +1,8 @@
 //! Moving a slot between primaries, key by key or all at once.
 
-use serde_json::{Value, json};
+use serde_json::json;
 
-use crate::support::{Client, Cluster, Node, error_text, wait_until};
+use crate::support::{Client, Cluster, error_text, wait_until};
 use crate::topology::{Migration, blocked_on};
 use crate::traffic::{QUEUE, Traffic};
 
@@ -62,11 +62,18 @@ fn a_half_moved_slot_redirects_or_defers_but_never_answers_from_half_the_keys() 
     target.expect("EXZINCRBY {t}a 1#1 x", "2#2");
 
     let union = "EXZUNION 2 {t}a {t}b WITHSCORES";
-    if source.version() >= (7, 0) {
-        source.expect_error(union, "TRYAGAIN");
-    } else {
-        source.expect(union, ask);
+    // Either way the client tries again, at once or after the target has said so.
+    for line in
+        [union, "EXZUNION 2 {t}b {t}a", "EXZUNIONSTORE {t}b 2 {t}b {t}a", "EXZMPOP 2 {t}b {t}a MIN"]
+    {
+        let reply = source.run(line);
+        assert!(
+            reply == ask || error_text(&reply).is_some_and(|text| text.starts_with("TRYAGAIN")),
+            "{reply}"
+        );
     }
+    target.expect("ASKING", "OK");
+    target.expect_error("EXZUNION 2 {t}b {t}a", "TRYAGAIN");
     target.expect("ASKING", "OK");
     target.expect_error(union, "TRYAGAIN");
 
@@ -121,24 +128,76 @@ fn a_blocked_client_is_sent_after_its_slot() {
     }
 }
 
-fn start_atomic_migration(source: &Node, target: &Node) -> Value {
-    let slot = source.slot(QUEUE);
-    source
-        .client()
-        .run(&format!("CLUSTER MIGRATESLOTS SLOTSRANGE {slot} {slot} NODE {}", target.id))
+#[test]
+fn a_waiting_move_does_not_recreate_a_destination_that_has_left() {
+    let cluster = Cluster::start();
+    let mut source = cluster.owner("{t}").client();
+    source.run_all(["EXZADD {t}taken 1 old", "EXZADD {t}staged 2 job"]);
+    let mut waiter = blocked_on(cluster.owner("{t}"), "EXBZMOVE {t}q {t}taken MIN 0");
+    // The job arrives during a pause, and the slot starts to leave before the waiter wakes.
+    source.run_all(["MULTI", "RENAME {t}staged {t}q", "CLIENT PAUSE 100000 WRITE", "EXEC"]);
+    let (owner, mut target) =
+        (cluster.owner("{t}"), cluster.primary_after(cluster.owner("{t}")).client());
+    let migration = Migration::begin(&cluster, "{t}");
+    let port = migration.target.server.port();
+    source.run_all([
+        "CLIENT UNPAUSE".into(),
+        format!("MIGRATE 127.0.0.1 {port} {{t}}taken 0 100000"),
+    ]);
+    assert!(error_text(&waiter.receive()).is_some_and(|text| text.starts_with("TRYAGAIN")));
+    owner.client().expect("EXZCARD {t}q", 1);
+    migration.finish();
+    target.expect("EXZRANGE {t}taken 0 -1", json!(["old"]));
 }
 
 #[test]
-fn valkey_moves_a_slot_atomically_and_redis_has_no_such_command() {
+fn members_expire_after_their_slot_has_moved() {
+    let cluster = Cluster::start();
+    for is_atomic in [false, true] {
+        let source = cluster.owner("{t}");
+        let target = cluster.primary_after(source);
+        source.client().run_all(["EXZADD {t}k PX 700 1 goes", "EXZADD {t}k 2 stays"]);
+        if is_atomic && source.start_atomic_migration(target, source.slot("{t}")) {
+            wait_until("the slot has moved", || {
+                source.client().run("EXISTS {t}") == target.moved("{t}")
+            });
+            cluster.settle();
+        } else {
+            Migration::begin(&cluster, "{t}").finish();
+        }
+        wait_until("it expires", || target.client().run("EXZRANGE {t}k 0 -1") == json!(["stays"]));
+        cluster.assert_replica_agrees("{t}");
+    }
+}
+
+#[test]
+fn a_store_may_run_while_its_slot_is_copied_atomically() {
+    let cluster = Cluster::start();
+    let source = cluster.owner("{a}");
+    let (target, mut client) = (cluster.primary_after(source), source.client());
+    client.run_all((0..5).map(|key| format!("EXZADD {{a}}{key} 1 m")));
+    client.expect("CONFIG SET rdb-key-save-delay 100000", "OK");
+    if !source.start_atomic_migration(target, source.slot("{a}")) {
+        return assert!(!source.has_atomic_migration());
+    }
+    let mut stores = 0;
+    wait_until("the slot has moved", || {
+        stores += 1;
+        client.run(&format!("EXZINTERSTORE {{a}}d 2 {{a}}0 {{a}}1 WEIGHTS {stores} 0")) != 1
+    });
+    wait_until("the target serves it", || {
+        target.client().run("EXZSCORE {a}d m") == json!((stores - 1).to_string())
+    });
+}
+
+#[test]
+fn no_acknowledged_write_is_lost_when_a_slot_moves_atomically() {
     let cluster = Cluster::start();
     let owner = cluster.owner(QUEUE);
-    let server = owner.client().info("server");
-    let major = server.get("valkey_version").and_then(|text| text.split('.').next()?.parse().ok());
-    if major < Some(9) {
-        let reply = start_atomic_migration(owner, cluster.primary_after(owner));
-        let text = error_text(&reply).unwrap_or_default().to_lowercase();
-        assert!(text.starts_with("err unknown subcommand"), "{reply}");
-        return;
+    if !owner.has_atomic_migration() {
+        return assert!(
+            !owner.start_atomic_migration(cluster.primary_after(owner), owner.slot(QUEUE))
+        );
     }
 
     let mut waiter = blocked_on(owner, "EXBZPOPMIN {hot}idle 0");
@@ -146,7 +205,7 @@ fn valkey_moves_a_slot_atomically_and_redis_has_no_such_command() {
     tour(&cluster, |_| {
         let source = cluster.owner(QUEUE);
         let target = cluster.primary_after(source);
-        assert_eq!(start_atomic_migration(source, target), "OK");
+        wait_until("the move starts", || source.start_atomic_migration(target, source.slot(QUEUE)));
         let moved = target.moved(QUEUE);
         wait_until("the slot has moved", || source.client().call(["EXISTS", QUEUE]) == moved);
         cluster.settle();

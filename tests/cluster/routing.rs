@@ -19,6 +19,9 @@ fn multi_key_commands() -> Vec<(&'static str, Value)> {
         ("EXZINTERSTORE {t}out 2 {t}a {t}b WEIGHTS 1 0", json!(1)),
         ("EXZDIFFSTORE {t}out 2 {t}a {t}b", json!(1)),
         ("EXZRANGESTORE {t}out {t}a 0 -1 REV", json!(2)),
+        ("EXZMOVE {t}a {t}b MIN", json!([["x", "1#1"]])),
+        ("EXBZMOVE {t}b {t}a MAX 0", json!([["z", "9#9"]])),
+        ("EXZMOVEMEMBER {t}a {t}b MEMBERS 1 y", json!([["y", "2#2"]])),
         ("EXZMPOP 2 {t}none {t}a MIN COUNT 1", json!(["{t}a", [["x", "1#1"]]])),
         ("EXBZMPOP 0 2 {t}none {t}b MAX COUNT 1", json!(["{t}b", [["z", "9#9"]]])),
         ("EXBZPOPMIN {t}none {t}a {t}b 0", json!(["{t}a", "x", "1#1"])),
@@ -27,7 +30,7 @@ fn multi_key_commands() -> Vec<(&'static str, Value)> {
 }
 
 fn fill(client: &mut Client) {
-    client.run_all(["EXZADD {t}a 1#1 x 2#2 y", "EXZADD {t}b 3#3 y 9#9 z"]);
+    client.run_all(["DEL {t}a {t}b", "EXZADD {t}a 1#1 x 2#2 y", "EXZADD {t}b 3#3 y 9#9 z"]);
 }
 
 /// One of the module's commands, as `COMMAND` describes it.
@@ -129,7 +132,7 @@ fn a_replica_serves_reads_on_request_and_redirects_writes() {
     replica.expect("READONLY", "OK");
     replica.expect("EXZREVRANK {t}a x", 1);
     for (line, reply) in multi_key_commands() {
-        let writes = line.contains("STORE") || line.contains("POP");
+        let writes = ["STORE", "POP", "MOVE"].iter().any(|word| line.contains(word));
         replica.expect(line, if writes { owner.moved("{t}") } else { reply });
     }
 }

@@ -1,14 +1,17 @@
 //! The example's sharded leaderboard, against one key that holds the same data.
 
 use std::num::NonZeroU16;
+use std::process::Command;
+use std::time::Duration;
 
 use rand::rngs::StdRng;
 use rand::seq::IndexedRandom;
 use rand::{RngExt, SeedableRng};
+use redis::cluster::ClusterClient;
 use redis::{Cmd, ErrorKind, FromRedisValue, cmd};
 
 use crate::leaderboard::{Leaderboard, Row, format_score};
-use crate::support::{Client, Cluster, Server};
+use crate::support::{Client, Cluster, PATIENCE, Server, wait_until};
 use crate::topology::Migration;
 
 /// Few enough to tie often, and awkward to print, parse or compare.
@@ -37,6 +40,7 @@ fn members() -> Vec<Vec<u8>> {
 
 fn open<const N: usize>(cluster: &Cluster, name: &str, shards: u16) -> Leaderboard<N> {
     Leaderboard::new(cluster.client(), name, NonZeroU16::new(shards).expect("some shards"))
+        .with_timeout(PATIENCE)
 }
 
 fn numbers(score: &str) -> [f64; 2] {
@@ -191,4 +195,21 @@ fn the_board_stays_exact_through_a_reshard_and_a_crash() {
     assert_identical(twins.board.top(u32::MAX).unwrap(), twins.expected_rows());
     twins.write_at_random(3);
     twins.assert_same();
+}
+
+#[test]
+fn a_primary_that_says_nothing_is_an_error_and_no_call_needs_a_script() {
+    let cluster = Cluster::start();
+    let urls = cluster.nodes.iter().map(|node| format!("redis://{}", node.address()));
+    let client = ClusterClient::builder(urls).retries(1).max_retry_wait(1).build().unwrap();
+    let mut board =
+        Leaderboard::new(client, "board", NonZeroU16::MIN).with_timeout(Duration::from_millis(500));
+    cluster.nodes.iter().for_each(|node| node.client().expect("ACL SETUSER default -eval", "OK"));
+    let last = Row { score: [2.0], member: b"a".into() };
+    wait_until("the board answers", || board.page_after(&last, 5) == Ok(Vec::new()));
+
+    let stop = format!("kill -STOP {}", cluster.owner("board_0").server.pid());
+    assert!(Command::new("sh").args(["-c", &stop]).status().unwrap().success());
+    assert!(board.page_after(&last, 5).is_err());
+    assert!(board.add(b"a", [1.0]).is_err());
 }

@@ -58,6 +58,32 @@ const CASES: &[(&str, &[&str])] = &[
             "EXZRANKBYSCORE k 1 MEMBER a",
         ],
     ),
+    (
+        "ERR score is not a valid format: dimension 2 is not a number, in '3#x' of pair 2",
+        &["EXZADD k 1#2 a 3#x b"],
+    ),
+    (
+        "ERR score is not a valid format: the key has 2 dimensions, this score has 1, in '3' of pair 2",
+        &["EXZADD k 1#2 a 3 b"],
+    ),
+    (
+        "ERR min or max is not a float: dimension 2 is empty, in '(1#'",
+        &["EXZCOUNT k 0 (1#", "EXZMOVE none k BYSCORE 0 (1#"],
+    ),
+    (
+        "ERR syntax error: DIMS does not go with DENSE, since",
+        &["EXZMRANK k TIES DENSE DIMS 1 MEMBERS 1 a"],
+    ),
+    ("ERR syntax error: TALLY needs a LEASE", &["EXZCLAIM k S TALLY 2"]),
+    (
+        "ERR value is out of range: TALLY",
+        &["EXZCLAIM k S LEASE 1 TALLY 3", "EXZCLAIM none S LEASE 1 TALLY 1"],
+    ),
+    (
+        "ERR invalid expire time",
+        &["EXZADD k EX 0 1#1 c", "EXZEXPIRE k 9223372036854775807 MEMBERS 1 a"],
+    ),
+    ("ERR schema mismatch: high#high and high#low differ", &["EXZADD k SCHEMA high#low 1#1 c"]),
     ("ERR resulting score is not a number (NaN)", &["EXZINCRBY k 5#-inf a"]),
     ("ERR XX and NX options at the same time are not compatible", &["EXZADD k NX XX 1#1 a"]),
     (

@@ -52,6 +52,28 @@ const COMMANDS: &[&str] = &[
     "EXZUNIONSTORE out 2 zset set WEIGHTS 1 2",
     "EXZINTERSTORE large 2 large zset AGGREGATE COUNT",
     "EXZDIFFSTORE out 2 set small",
+    "EXZADD large KEEPMAX 100 EX 9999 *#2 m1 3#-* m2",
+    "EXZADD typed SCHEMA high:int#low INCR KEEPMIN 2 PXAT 4000000000000 >1#<2 m1",
+    "EXZRANGE typed +inf -inf BYSCORE REV AFTER 1#1 m1 WITHRANKS TIES COMPETITION DIMS 1 XX",
+    "EXZAROUND large m1 1 2 WITHRANKS TIES DENSE",
+    "EXZMRANK large REV WITHSCORES TIES COMPETITION DIMS 2 MEMBERS 2 m1 m2",
+    "EXZUNIONSTORE out 3 typed small set WEIGHTS 1 2 3 SCHEMA low:int#high:int",
+    "EXZINTER 2 typed typed WEIGHTS 1 2 AGGREGATE MAX",
+    "EXZINFO typed",
+    "EXZMOVE large small BYSCORE 1 (3 COUNT 2",
+    "EXBZMOVE typed out MAX 1 COUNT 2",
+    "EXZMOVEMEMBER small large XX MEMBERS 2 m1 m2",
+    "EXZCLAIM typed S LEASE 5 TALLY 2 COUNT 2",
+    "EXBZCLAIM large US 1 LEASE 5 COUNT 2",
+    "EXZEXPIRE small 9999 NX MEMBERS 2 m1 m2",
+    "EXZPEXPIRE large 9999 LT MEMBERS 1 m1",
+    "EXZEXPIREAT typed 4000000000 GT MEMBERS 1 m1",
+    "EXZPEXPIREAT typed 1 XX MEMBERS 1 m1",
+    "EXZTTL typed MEMBERS 1 m1",
+    "EXZPTTL small MEMBERS 1 m1",
+    "EXZEXPIRETIME typed MEMBERS 1 m1",
+    "EXZPEXPIRETIME typed MEMBERS 1 m1",
+    "EXZPERSIST typed MEMBERS 2 m1 m2",
 ];
 
 #[rustfmt::skip]
@@ -60,7 +82,7 @@ const EXTREMES: &[&str] = &[
     "4294967297", "-10000001", "4611686018427387904", "9223372036854775807", "-9223372036854775807",
     "-9223372036854775808", "9223372036854775808", "18446744073709551615", "18446744073709551616",
     "inf", "-inf", "nan", "1e308", "5e-324", "0x1p-1074", "", "#", "(", "[", "=", "\0", "\r\n+OK", "%s%n",
-    "inf#-inf", "=-0#=-0", "text",
+    "inf#-inf", "=-0#=-0", "text", "*", "=*#-*", "low:int", "typed", "9223372036854775807#1",
 ];
 
 fn fill(client: &mut Client) {
@@ -73,6 +95,7 @@ fn fill(client: &mut Client) {
         "FLUSHALL",
         &format!("EXZADD small {}", pairs(9)),
         &format!("EXZADD large {}", pairs(200)),
+        &format!("EXZADD typed SCHEMA high:int#low EX 9999 {}", pairs(9)),
         "SADD set m1 m2 x",
         "ZADD zset 1 m1 inf m2",
         "SET text x",
@@ -110,7 +133,7 @@ fn the_list_has_every_command_in_a_form_that_works() {
         all.as_array().unwrap().iter().map(|command| command[0].as_str().unwrap().to_uppercase());
     let ours: Vec<_> =
         names.filter(|name| name.starts_with("EXZ") || name.starts_with("EXBZ")).collect();
-    assert_eq!(ours.len(), 38);
+    assert_eq!(ours.len(), 54);
     for name in ours {
         assert!(COMMANDS.iter().any(|line| line.starts_with(&format!("{name} "))), "{name}");
     }

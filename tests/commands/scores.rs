@@ -88,3 +88,13 @@ fn a_bad_load_argument_stops_the_server_with_its_cause() {
         assert!(log.contains(cause), "{log}");
     }
 }
+
+#[test]
+fn an_increment_to_an_equal_score_replies_the_stored_one() {
+    let server = Server::start();
+    let mut client = server.client();
+    client.expect("EXZADD k 1#-0 m", 1);
+    for line in ["EXZINCRBY k 0#0 m", "EXZADD k INCR 0#=0 m", "EXZADD k KEEPMAX 1 INCR 0#0 m"] {
+        client.expect(line, "1#-0");
+    }
+}

@@ -4,9 +4,9 @@ use std::thread;
 
 use serde_json::{Value, json};
 
-use crate::common::{await_info, block, items, listening, text};
+use crate::common::{await_info, block, items, text};
 use crate::payload::{dump, restore};
-use crate::support::{Client, Server, error_text, wait_until};
+use crate::support::{Client, Server, error_text, listening, wait_until};
 
 #[derive(Debug, Clone, Copy)]
 pub enum Pop {

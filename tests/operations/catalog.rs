@@ -11,9 +11,12 @@ pub enum Effect {
     Remove(&'static str),
     Pop(&'static str),
     Store(&'static str),
+    Move,
+    /// Changes a member, and takes no memory.
+    Amend(&'static str),
 }
 
-use Effect::{Add, Increment, Pop, Read, Remove, Store};
+use Effect::{Add, Amend, Increment, Move, Pop, Read, Remove, Store};
 
 pub struct Sample(pub &'static str, pub Effect);
 
@@ -35,6 +38,22 @@ pub const SAMPLES: &[Sample] = &[
     Sample("exzunionstore dest 3 k1 k2 k3 WEIGHTS 1 2 3", Store("exzunionstore")),
     Sample("exzinterstore dest 3 k1 k2 k3 AGGREGATE MAX", Store("exzinterstore")),
     Sample("exzdiffstore dest 3 k1 k2 k3", Store("exzdiffstore")),
+    Sample("exzmove k1 dest BYSCORE 1 1", Move),
+    Sample("exbzmove k1 dest MAX 0.01", Move),
+    Sample("exzmovemember k1 dest NX MEMBERS 1 a", Move),
+    Sample("exzclaim k1 S", Pop("exzclaim")),
+    Sample("exbzclaim k1 US 0.01", Pop("exzclaim")),
+    Sample("exzexpire k1 0 MEMBERS 1 a", Add("exzrem")),
+    Sample("exzpexpire k1 0 MEMBERS 1 a", Add("exzrem")),
+    Sample("exzexpireat k1 4100000000 NX MEMBERS 2 a b", Add("exzexpire")),
+    Sample("exzpexpireat k1 4100000000000 MEMBERS 1 a", Add("exzexpire")),
+    Sample("exzpersist k1 MEMBERS 1 b", Amend("exzpersist")),
+    Sample("exzttl k1 MEMBERS 1 a", Read),
+    Sample("exzpttl k1 MEMBERS 1 a", Read),
+    Sample("exzexpiretime k1 MEMBERS 2 a b", Read),
+    Sample("exzpexpiretime k1 MEMBERS 2 a b", Read),
+    Sample("exzinfo k1", Read),
+    Sample("exzmrank k1 REV WITHSCORES MEMBERS 2 a absent", Read),
     Sample("exzcard k1", Read),
     Sample("exzscore k1 a", Read),
     Sample("exzmscore k1 a absent", Read),
@@ -63,6 +82,7 @@ pub fn reset(client: &mut Client) {
     client.run_all([
         "DEL k1 k2 k3 dest",
         "EXZADD k1 1#1 a 2#2 b",
+        "EXZEXPIREAT k1 4000000000 MEMBERS 1 b",
         "EXZADD k2 3#3 a",
         "EXZADD k3 4#4 a",
     ]);
@@ -77,7 +97,7 @@ impl Sample {
         self.0.split(' ').next().unwrap()
     }
 
-    /// A write changes the first of these.
+    /// A write changes the first of these, and a move both.
     pub fn keys(&self) -> Vec<&'static str> {
         self.0.split(' ').filter(|word| ["dest", "k1", "k2", "k3"].contains(word)).collect()
     }
@@ -85,14 +105,18 @@ impl Sample {
     pub fn event(&self) -> Option<&'static str> {
         match self.1 {
             Read => None,
-            Add(event) | Increment(event) | Remove(event) | Pop(event) | Store(event) => {
-                Some(event)
-            }
+            Move => Some("exzmove"),
+            Add(event) | Increment(event) | Remove(event) | Pop(event) | Store(event)
+            | Amend(event) => Some(event),
         }
     }
 
     pub fn only_removes(&self) -> bool {
         matches!(self.1, Remove(_) | Pop(_))
+    }
+
+    pub fn takes_memory(&self) -> bool {
+        matches!(self.1, Add(_) | Increment(_) | Store(_) | Move)
     }
 
     pub fn blocks(&self) -> bool {
@@ -102,10 +126,10 @@ impl Sample {
     /// The permission that the command needs on `key`, as an ACL rule spells it.
     pub fn permission(&self, key: &str) -> &'static str {
         match self.1 {
-            Store(_) if key == "dest" => "W",
+            Store(_) | Move if key == "dest" => "W",
             Read | Store(_) => "R",
-            Add(_) | Remove(_) => "W",
-            Increment(_) | Pop(_) => "RW",
+            Add(_) | Remove(_) | Amend(_) => "W",
+            Increment(_) | Pop(_) | Move => "RW",
         }
     }
 }

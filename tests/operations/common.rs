@@ -6,7 +6,7 @@ use std::os::unix::net::UnixStream;
 
 use serde_json::Value;
 
-use crate::support::{Client, Launch, PATIENCE, Server, free_port, wait_until};
+use crate::support::{Client, PATIENCE, Server, wait_until};
 
 /// `EXZADD`s of the members `m0`, `m1`, ..., with two dimensions and in no particular order.
 pub fn additions(key: &str, numbers: Range<usize>) -> Vec<String> {
@@ -38,17 +38,18 @@ pub fn await_info(client: &mut Client, section: &str, name: &str, value: impl To
     wait_until(&format!("{name} is {value}"), || client.info(section).get(name) == Some(&value));
 }
 
+/// The server's Unix time in microseconds.
+pub fn now(client: &mut Client) -> i64 {
+    let time = client.run("TIME");
+    let [seconds, rest] = [0, 1].map(|at| text(&time[at]).parse::<i64>().unwrap());
+    seconds * 1_000_000 + rest
+}
+
 /// Sends a blocking command, and returns once the server has blocked it.
 pub fn block(observer: &mut Client, waiter: &mut Client, line: &str) {
     let before = observer.info_number("clients", "blocked_clients");
     waiter.send(line);
     await_info(observer, "clients", "blocked_clients", before + 1.0);
-}
-
-/// A server that replicas can reach. Another test may take a free port first, hence the retries.
-pub fn listening(options: &str) -> Server {
-    let start = || Launch::new().options(options).port(free_port()).try_start();
-    start().or_else(|_| start()).or_else(|_| start()).expect("the server starts")
 }
 
 /// A connection that shows the bytes on the wire.

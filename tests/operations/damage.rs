@@ -23,7 +23,25 @@ fn damaged() -> Vec<(Stored, &'static str)> {
     let ascending = || large().with(|value| value.entries.reverse());
     vec![
         (small().with(|value| value.encoding = 1), "its encoding version is 1"),
-        (Stored::new(0), "it claims 0 members"),
+        (Stored::new(0), "it is in format 2, and only formats 0 and 1 are known"),
+        (Stored::new(0).between("0 1 2", "0"), "it claims 0 members"),
+        (small().between("0 1 0", ""), "it claims 0 members"),
+        (small().between("0 1 2", "4 0"), "it has part 4, and only parts 1 to 3 are known"),
+        (small().between("0 1 2", "1 high#low 0"), "its part 1 is repeated or out of order"),
+        (small().between("0 1 3 0 2", "0"), "its part 3 is repeated or out of order"),
+        (small().between("0 1 2", "3 0 3 0 0"), "its part 3 is repeated or out of order"),
+        (small().between("0 1 2", ""), "it is cut short"),
+        (small().between("0 1 1 high#sideways 2", "0"), "dimension 2 of the schema is not high"),
+        (small().between("0 1 1 low 2", "0"), "its schema and its scores have different numbers"),
+        (small().between("0 1 1 high#low:int 2", "0"), "it is cut short"),
+        (small().between("0 1 2", "3 1 nobody 5 0"), "a deadline belongs to no member"),
+        (small().between("0 1 2", "3 99999999999 m1 5 0"), "a deadline belongs to no member"),
+        (small().between("0 1 2", "3 2 m1 6 m1 5 0"), "a member is repeated"),
+        (
+            small().between("0 1 2", "3 1 m1 281474976710656 0"),
+            "a deadline is past 281474976710655",
+        ),
+        (small().between("0 1 2", "3 1 m1 18446744073709551615 0"), "a deadline is past"),
         (small().with(|value| value.count = 6), "it is cut short"),
         (large().with(|value| value.count = u32::MAX.into()), "it is cut short"),
         (small().with(|value| value.count = 1 << 32), "it claims 4294967296 members"),
@@ -102,6 +120,20 @@ fn a_payload_cut_at_any_byte_is_an_error() {
 }
 
 #[test]
+fn format_1_is_as_documented_and_is_an_error_if_cut() {
+    let server = Server::start();
+    let mut client = server.client();
+    let value = Stored::new(1).between("0 1 1 high#low 2", "3 1 m0 4000000000000 0").body();
+    client.run_all(["EXZADD source SCHEMA high#low EXAT 4000000000 0#0.5 m0"]);
+    assert_eq!(dump(&mut client, "source"), value);
+    for cut in 0..value.len() {
+        let reply = restore(&mut client, "k", &value[..cut]);
+        assert_eq!(error_text(&reply), Some("ERR Bad data format"), "cut at {cut}");
+    }
+    assert_eq!(client.info("tairzset")["tairzset_expiring_keys"], "1");
+}
+
+#[test]
 fn members_load_in_any_order() {
     let server = Server::start();
     let mut client = server.client();
@@ -137,6 +169,11 @@ fn text_quoted_in_an_error_stays_on_one_short_line() {
         "EXZUNION ? k",
         "EXZPOPMIN k ?",
         "EXZSCAN k 0 ?",
+        "EXZADD k 1 a ? b",
+        "EXZINCRBY k ? a",
+        "EXZCOUNT k 0 ?",
+        "EXZRANKBYSCORE k ?",
+        "EXZRANGEBYSCORE k 0 1 AFTER ? a",
     ] {
         let words = line.split(' ').map(|word| if word == "?" { &hostile } else { word });
         wire.send(&words.collect::<Vec<_>>());

@@ -2,11 +2,11 @@
 
 use std::process::Command;
 
-use crate::common::{Wire, await_info, listening};
-use crate::support::{Launch, Server, wait_until};
+use crate::common::{Wire, await_info};
+use crate::support::{Launch, Server, listening, wait_until};
 use crate::traffic::Traffic;
 
-fn replica_of(primary: &Server, options: &str) -> Server {
+pub fn replica_of(primary: &Server, options: &str) -> Server {
     let replica = Launch::new().options(options).start();
     let follow = format!("REPLICAOF 127.0.0.1 {}", primary.port());
     replica.client().run_all(["EXZADD stale 1#1 a", &follow]);
@@ -14,7 +14,7 @@ fn replica_of(primary: &Server, options: &str) -> Server {
 }
 
 #[track_caller]
-fn assert_in_step(primary: &Server, replica: &Server) {
+pub fn assert_in_step(primary: &Server, replica: &Server) {
     let (mut source, mut copy) = (primary.client(), replica.client());
     await_info(&mut copy, "replication", "master_link_status", "up");
     let offset = source.info_number("replication", "master_repl_offset");

@@ -28,7 +28,7 @@ fn command_info_gives_the_flags() {
         for (flag, expected) in [
             ("write", writes),
             ("readonly", !writes),
-            ("denyoom", writes && !sample.only_removes()),
+            ("denyoom", sample.takes_memory()),
             ("blocking", sample.blocks() && has_blocking_flag),
         ] {
             assert_eq!(items(&info[0][2]).contains(&flag.into()), expected, "{flag} in {info}");
@@ -87,7 +87,9 @@ fn key_specs_and_docs_describe_every_command_from_redis_7() {
     for sample in SAMPLES {
         let info = client.call(["COMMAND", "INFO", sample.name()]);
         let words: Vec<_> = sample.0.split(' ').collect();
-        let specs = items(&info[0][8]);
+        let is_key = |spec: &&Value| !items(field(spec, "flags")).contains(&"not_key".into());
+        let (specs, routing): (Vec<_>, Vec<_>) = items(&info[0][8]).iter().partition(is_key);
+        assert!(routing.iter().all(|spec| keys_by_spec(spec, &words) == sample.keys()[..1]));
         let keys: Vec<_> = specs.iter().flat_map(|spec| keys_by_spec(spec, &words)).collect();
         assert_eq!(keys, sample.keys(), "{info}");
 

@@ -3,7 +3,7 @@
 use serde_json::json;
 
 use crate::common::{Subscriber, additions, await_info};
-use crate::support::{Launch, Server, wait_until};
+use crate::support::{Client, Launch, Server, wait_until};
 
 /// One block, and many.
 const SIZES: [usize; 2] = [5, 3000];
@@ -109,4 +109,48 @@ fn native_sets_are_inputs_even_without_smismember() {
     client.expect("EXZINTER 2 board friends WEIGHTS 1 0 WITHSCORES", expected);
     client.expect("EXZDIFF 2 board friends", json!(["stranger"]));
     client.expect("EXZINTERCARD 2 friends friends", 1000);
+}
+
+#[test]
+fn a_store_keeps_its_destination_hot_and_does_not_call_it_new() {
+    let server = Launch::new()
+        .options("--maxmemory-policy allkeys-lfu --lfu-log-factor 0 --lfu-decay-time 0")
+        .start();
+    let (mut client, mut subscriber) = (server.client(), Subscriber::to_keyspace(&server));
+    let classes = if client.version() >= (7, 0) { "Kzn" } else { "Kz" };
+    client.run_all([format!("CONFIG SET notify-keyspace-events {classes}")]);
+    for size in [5, 30_000] {
+        client.run_all(additions("hot", 0..size));
+        client.run_all(["EXZCARD hot"; 100].iter().chain(&["EXZADD other 1 a", "EXPIRE hot 9999"]));
+        subscriber.messages();
+        client.run_all(["EXZUNIONSTORE hot 1 other", "EXZRANGESTORE hot other 0 -1"]);
+        assert_eq!(subscriber.events(), ["exzunionstore hot", "exzrangestore hot"]);
+        assert!(client.integer("OBJECT FREQ hot") > 100);
+        client.expect("TTL hot", -1);
+        client.run("FLUSHALL");
+    }
+    client.run_all(["ZADD native 1 a"; 100].iter().chain(&["EXZUNIONSTORE native 1 native"]));
+    assert!(client.integer("OBJECT FREQ native") > 100);
+}
+
+#[test]
+fn only_reads_count_hits_and_misses() {
+    let server = Launch::new().options("--notify-keyspace-events Km").start();
+    let (mut client, mut subscriber) = (server.client(), Subscriber::to_keyspace(&server));
+    client.run_all(["EXZADD k 1 a 2 b 3 c", "EXZINCRBY k 1 a", "EXZMOVE k j MIN", "EXZPOPMIN j"]);
+    client.run_all(["EXZEXPIRE k 99 MEMBERS 1 a", "EXZREM k a c"]);
+    let counts = |client: &mut Client| {
+        ["keyspace_hits", "keyspace_misses"].map(|field| client.info_number("stats", field))
+    };
+    assert_eq!((counts(&mut client), subscriber.events()), ([0.0; 2], vec![]));
+
+    client.run_all([
+        "EXZADD k 1 a",
+        "EXZUNION 2 k none",
+        "HELLO 3",
+        "CLIENT TRACKING ON",
+        "EXZUNION 2 k none",
+    ]);
+    assert_eq!(counts(&mut client), [2.0; 2]);
+    assert_eq!(subscriber.events(), ["keymiss none"; 2]);
 }

@@ -5,7 +5,7 @@ use std::process::Command;
 
 use serde_json::json;
 
-use crate::common::{batched, items};
+use crate::common::{additions, batched, items};
 use crate::payload::{Stored, restore};
 use crate::support::{Launch, Server, error_text};
 
@@ -137,4 +137,17 @@ fn a_payload_gets_no_memory_for_what_it_only_claims() {
         assert_eq!(error_text(&restore(&mut client, "k", &body)), Some("ERR Bad data format"));
     }
     assert!(server.log().contains("a key has 1 to 4294967295"));
+}
+
+#[test]
+fn a_key_that_is_named_many_times_is_searched_once() {
+    let server = capped();
+    let mut client = server.client();
+    client.run_all(additions("k", 0..60_000));
+    client.run_all(["COPY k j"]);
+    let names = ["k j"; 10_000].join(" ");
+    client.expect(&format!("EXZINTERCARD 20000 {names}"), 60_000);
+    client.expect(&format!("EXZDIFF 20000 {names}"), json!([]));
+    client.expect(&format!("EXZINTERSTORE out 100 {}", ["k j"; 50].join(" ")), 60_000);
+    client.expect("EXZSCORE out m1", "791900#100");
 }

@@ -6,9 +6,9 @@ use rand::seq::SliceRandom;
 
 use crate::blocking::POPS;
 use crate::catalog::{SAMPLES, reset};
-use crate::common::{additions, await_info, batched, items, listening, text};
+use crate::common::{additions, await_info, batched, items, text};
 use crate::payload::{Stored, restore};
-use crate::support::{Client, Launch, Server, wait_until};
+use crate::support::{Client, Launch, Server, listening, wait_until};
 use crate::traffic::Traffic;
 
 /// Without the server's own records of commands, which grow with use.
@@ -165,13 +165,18 @@ fn at_maxmemory_only_writes_that_can_grow_are_refused() {
         reset(&mut client);
         let before = client.run("DEBUG DIGEST");
         client.expect("CONFIG SET maxmemory 1", "OK");
-        if sample.event().is_none() || sample.only_removes() {
+        if !sample.takes_memory() {
             client.run_all([sample.0]);
         } else {
             client.expect_error(sample.0, "OOM");
         }
         client.expect("CONFIG SET maxmemory 0", "OK");
-        assert_eq!(client.run("DEBUG DIGEST") != before, sample.only_removes(), "{}", sample.0);
+        assert_eq!(
+            client.run("DEBUG DIGEST") != before,
+            sample.event().is_some() && !sample.takes_memory(),
+            "{}",
+            sample.0
+        );
     }
 }
 
@@ -200,6 +205,13 @@ fn active_defrag_lowers_fragmentation_where_the_server_has_it() {
     }
     client.run_all((0..1500).map(|step| format!("DEL small1:{step} small2:{step} small3:{step}")));
     client.expect("DEL k1 k2 k3", 3);
+    client.run_all(
+        (0..1500).map(|step| format!("EXZEXPIREAT small0:{step} 4000000000 MEMBERS 1 m1")),
+    );
+    client.run_all(batched(
+        "EXZEXPIREAT k0 4000000000 MEMBERS 50",
+        (0..5000).map(|n| format!("m{n}")),
+    ));
     let digest = client.run("DEBUG DIGEST");
     let waste = |client: &mut Client| client.info_number("memory", "allocator_frag_bytes");
     wait_until("the holes show", || waste(&mut client) > 5e6);
@@ -216,4 +228,7 @@ fn active_defrag_lowers_fragmentation_where_the_server_has_it() {
     assert!(client.info_number("stats", "active_defrag_hits") > 1000.0);
     client.expect("DEBUG DIGEST", digest);
     client.expect("EXZSCORE k0 m1", "7919#1");
+    // Values with deadlines were followed to their new addresses.
+    client.run_all(["FLUSHALL"]);
+    assert_eq!(client.info("tairzset")["tairzset_expiring_keys"], "0");
 }

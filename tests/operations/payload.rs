@@ -5,9 +5,16 @@ use serde_json::Value;
 use crate::common::text;
 use crate::support::{Client, unlatin1};
 
-/// The newest RDB version that all four servers read.
+/// The newest RDB version that all five servers read.
 const RDB_VERSION: u16 = 9;
 const MODULE_VALUE: u8 = 7;
+
+#[derive(Clone)]
+enum Field {
+    Unsigned(u64),
+    Double(f64),
+    String(String),
+}
 
 /// A stored value of the type `tairzset_`.
 #[derive(Clone)]
@@ -16,13 +23,22 @@ pub struct Stored {
     pub count: u64,
     pub dimensions: u64,
     pub entries: Vec<(String, Vec<f64>)>,
+    before: Vec<Field>,
+    after: Vec<Field>,
 }
 
 impl Stored {
     /// A sound value of `count` members, from the highest down, with two dimensions.
     pub fn new(count: u32) -> Self {
         let entries = (0..count).rev().map(|n| (format!("m{n}"), vec![f64::from(n / 3), 0.5]));
-        Self { encoding: 0, count: count.into(), dimensions: 2, entries: entries.collect() }
+        Self {
+            encoding: 0,
+            count: count.into(),
+            dimensions: 2,
+            entries: entries.collect(),
+            before: Vec::new(),
+            after: Vec::new(),
+        }
     }
 
     pub fn with(mut self, change: impl FnOnce(&mut Self)) -> Self {
@@ -32,29 +48,30 @@ impl Stored {
 
     /// A payload without its footer.
     pub fn body(&self) -> Vec<u8> {
+        let mut fields = self.before.clone();
+        fields.extend([Field::Unsigned(self.count), Field::Unsigned(self.dimensions)]);
+        for (member, score) in &self.entries {
+            fields.push(Field::String(member.clone()));
+            fields.extend(score.iter().copied().map(Field::Double));
+        }
         const ALPHABET: &str = "ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789-_";
         const END: u8 = 0;
-        const UNSIGNED: u8 = 2;
-        const DOUBLE: u8 = 4;
-        const STRING: u8 = 5;
         let letters = "tairzset_".chars().map(|letter| ALPHABET.find(letter).unwrap() as u64);
         let id = letters.fold(0, |id, letter| id << 6 | letter) << 10 | self.encoding;
-        let mut bytes = Vec::new();
-        let numbers = [(MODULE_VALUE, id), (UNSIGNED, self.count), (UNSIGNED, self.dimensions)];
-        for (tag, number) in numbers {
-            bytes.push(tag);
-            bytes.extend(length(number));
-        }
-        for (member, score) in &self.entries {
-            bytes.push(STRING);
-            bytes.extend(string(member));
-            for component in score {
-                bytes.push(DOUBLE);
-                bytes.extend(component.to_le_bytes());
-            }
-        }
-        bytes.push(END);
-        bytes
+        let fields = fields.iter().chain(&self.after).flat_map(|field| match field {
+            Field::Unsigned(number) => [vec![2], length(*number)].concat(),
+            Field::Double(number) => [&[4], &number.to_le_bytes()[..]].concat(),
+            Field::String(text) => [vec![5], string(text)].concat(),
+        });
+        [vec![MODULE_VALUE], length(id), fields.collect(), vec![END]].concat()
+    }
+
+    /// Puts fields around the members, as format 1 does. They are words: numbers, and else strings.
+    pub fn between(self, before: &str, after: &str) -> Self {
+        let field = |word: &str| word.parse().map_or(Field::String(word.into()), Field::Unsigned);
+        let [before, after] =
+            [before, after].map(|text| text.split_whitespace().map(field).collect());
+        Self { before, after, ..self }
     }
 
     /// An RDB file with this value under the key `k`.

@@ -38,7 +38,13 @@ fn every_command_has_the_same_reply_and_effect_by_every_route() {
 fn a_blocking_pop_in_a_transaction_or_script_times_out_at_once() {
     let server = Server::start();
     let mut client = server.client();
-    for line in ["EXBZPOPMIN k 0", "EXBZPOPMAX k 0", "EXBZMPOP 0 1 k MIN"] {
+    for line in [
+        "EXBZPOPMIN k 0",
+        "EXBZPOPMAX k 0",
+        "EXBZMPOP 0 1 k MIN",
+        "EXBZMOVE k j MIN 0",
+        "EXBZCLAIM k S 0",
+    ] {
         client.run_all(["MULTI", line, "EXZCARD k"]);
         client.expect("EXEC", json!([null, 0]));
         assert_eq!(in_script(&mut client, line), Value::Null, "{line}");

@@ -100,6 +100,9 @@ fn replicated_as(line: &str) -> &str {
         "exbzpopmax" => "exzpopmax k1",
         "exzmpop" => "exzpopmin k1 1",
         "exbzmpop" => "exzpopmax k1 1",
+        "exbzmove" => "exzmove k1 dest max count 1",
+        "exzclaim" | "exbzclaim" | "exzexpire" | "exzpexpire" => "exzrem k1 a",
+        "exzexpireat" => "exzpexpireat k1 4100000000000 members 1 a",
         "exzremrangebylex" => "exzremrangebyrank k1 0 0",
         _ => line,
     }
@@ -109,19 +112,49 @@ fn replicated_as(line: &str) -> &str {
 fn every_write_is_signalled_once_and_no_read_is() {
     let mut observer = Observer::start();
     for sample in SAMPLES {
-        let expected = sample.event().map_or_else(Signals::default, |event| {
+        let mut expected = sample.event().map_or_else(Signals::default, |event| {
             Signals::of_change(sample.keys()[0], &[event], replicated_as(sample.0))
         });
+        if matches!(sample.1, Effect::Move) {
+            expected.events.push("exzmove dest".into());
+            expected.invalidated.push("dest".into());
+        }
         assert_eq!(observer.of(&[], sample.0), expected, "{}", sample.0);
     }
     for (line, key, event, replicated) in [
         ("EXZADD k1 INCR 1#1 a", "k1", "exzincr", "EXZADD k1 INCR 1#1 a"),
         ("EXZADD k1 9#9 a", "k1", "exzadd", "EXZADD k1 9#9 a"),
+        (
+            "EXZADD k1 KEEPMAX 9 EXAT 4000000000 CH 1#1 a",
+            "k1",
+            "exzadd",
+            "EXZADD k1 KEEPMAX 9 PXAT 4000000000000 1#1 a",
+        ),
+        ("EXZADD k1 NX KEEPMIN 1 1#1 a", "k1", "exzremrangebyrank", "EXZADD k1 NX KEEPMIN 1 1#1 a"),
+        ("EXZADD dest SCHEMA LOW 1 a", "dest", "exzadd", "EXZADD dest SCHEMA low 1 a"),
         ("EXZADD dest 1 a", "dest", "exzadd", "EXZADD dest 1 a"),
         ("EXZRANGESTORE dest k1 [b + BYLEX", "dest", "exzrangestore", "EXZRANGESTORE dest k1 1 1"),
     ] {
         assert_eq!(observer.of(&[], line), Signals::of_change(key, &[event], replicated), "{line}");
     }
+}
+
+#[test]
+fn a_cap_that_removes_earlier_members_says_so_after_the_write() {
+    let line = "EXZADD k1 KEEPMAX 2 3#3 c";
+    let expected = Signals::of_change("k1", &["exzadd", "exzremrangebyrank"], line);
+    assert_eq!(Observer::start().of(&[], line), expected);
+}
+
+#[test]
+fn a_cached_set_operation_is_invalidated_by_each_of_its_keys() {
+    let mut observer = Observer::start();
+    for key in ["k1", "k2", "k3", "dest"] {
+        assert_eq!(observer.of(&[], &format!("EXZADD {key} 7#7 new")).invalidated, [key]);
+    }
+    observer.watcher.run_all(["EVAL redis.call('EXZDIFF',2,KEYS[1],KEYS[2]) 2 first second"]);
+    observer.client.run_all(["EXZADD second 1 a"]);
+    assert_eq!(observer.invalidations.messages()[0][2], json!(["second"]));
 }
 
 #[test]
@@ -164,6 +197,15 @@ fn a_write_that_changes_nothing_signals_nothing() {
         "EXZADD k1 GT INCR -1#0 a",
         "EXZADD k1 INCR 0#0 a",
         "EXZINCRBY k1 0#=1 a",
+        "EXZADD k1 KEEPMAX 3 -1#0 worse",
+        "EXZADD k1 KEEPMAX 3 EX 9 -1#0 worse -2#0 worst",
+        "EXZADD k1 KEEPMIN 3 INCR 9#0 worse",
+        "EXZADD k1 EXAT 4000000000 2#2 b",
+        "EXZEXPIREAT k1 4000000000 MEMBERS 2 b absent",
+        "EXZPERSIST k1 MEMBERS 1 a",
+        "EXZMOVE k1 k1 MIN",
+        "EXZMOVE k1 dest MIN COUNT 0",
+        "EXZMOVEMEMBER k1 k2 NX MEMBERS 1 a",
         "EXZREM k1 absent",
         "EXZREMRANGEBYRANK k1 5 9",
         "EXZREMRANGEBYSCORE k1 5 9",
@@ -189,6 +231,9 @@ fn a_write_that_fails_signals_nothing() {
         "EXZINTERSTORE k1 2 k2 string",
         "EXZRANGESTORE k1 string 0 -1",
         "EXZMPOP 2 string k1 MIN",
+        "EXZMOVE k1 dest MIN",
+        "EXZMOVE k1 string MIN",
+        "EXZCLAIM k1 S LEASE 1 TALLY 3",
     ] {
         let signals = observer.during(|client| assert!(error_text(&client.run(line)).is_some()));
         assert_eq!(signals, Signals::default(), "{line}");

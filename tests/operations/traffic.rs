@@ -34,7 +34,7 @@ impl Traffic {
                 lines.extend(batched(&format!("EXZADD {key}{dimensions}"), pairs));
             }
         }
-        lines.extend((0..300).map(|_| self.command()));
+        lines.extend((0..600).map(|_| self.command()));
         client.run_all(&lines);
         for sample in writes() {
             let name = sample.name().to_uppercase() + " ";
@@ -99,11 +99,12 @@ impl Traffic {
         let aggregate = self.pick(&["SUM", "MIN", "MAX"]);
         let combine = format!("{inputs} WEIGHTS 0.1 -1 0 AGGREGATE {aggregate}");
         let (member, pair) = (self.member(), self.pair(dimensions));
-        let increment = self.score(dimensions, &["", "", "="]);
+        let increment = self.score(dimensions, &["", "", "", "=", ">", "<"]);
         let condition = self.pick(&["", "NX", "XX", "GT", "LT CH"]);
         let (end, count) = (self.pick(&["MIN", "MAX"]), self.rng.random_range(1..5));
         let at = self.rng.random_range(0..MEMBERS);
-        match self.rng.random_range(0..23) {
+        let two = format!("MEMBERS 2 {member} {}", self.member());
+        match self.rng.random_range(0..36) {
             0 => format!("EXZADD {key} {condition} {pair} {}", self.pair(dimensions)),
             1 => format!("EXZADD {key} {condition} INCR {increment} {member}"),
             2 => format!("EXZINCRBY {key} {increment} {member}"),
@@ -124,6 +125,24 @@ impl Traffic {
             18 => format!("EXZINTERSTORE {kept} {combine}"),
             19 => format!("EXZDIFFSTORE {result} 2 {key} {native}"),
             20 => format!("EXZINTERSTORE {kept} {inputs} AGGREGATE COUNT"),
+            22 => format!("EXZMOVE {key} {kept} BYSCORE {} +inf COUNT {count}", at % 50),
+            23 => format!("EXBZMOVE {key} {result} {end} 0 COUNT {count}"),
+            24 => format!("EXZMOVEMEMBER a{dimensions} b{dimensions} {two}"),
+            25 => format!("EXZCLAIM {key} S COUNT {count}"),
+            26 => format!("EXBZCLAIM {key} MS 0 LEASE 100000 COUNT {count}"),
+            27 => format!("EXZEXPIRE {key} {} {two}", at % 2 * 100_000),
+            28 => format!("EXZPEXPIRE {key} 100000000 LT {two}"),
+            29 => format!("EXZEXPIREAT {key} 4000000000 {two}"),
+            30 => format!("EXZPEXPIREAT {key} 4000000000123 NX {two}"),
+            31 => format!("EXZPERSIST {key} {two}"),
+            32 => format!("EXZADD {key} EX 100000 KEEP{end} 3000 {pair} {}", self.pair(dimensions)),
+            33 => format!(
+                "EXZADD race SCHEMA low#high:int#low:int {}#*#{} {member}",
+                self.component(),
+                i64::MAX - at as i64
+            ),
+            34 => format!("EXZINCRBY stamps 1#-* {member}"),
+            35 => format!("EXZUNIONSTORE {kept} 1 race SCHEMA high#low:int#high"),
             21 => (0..20).fold("SADD set".into(), |line: String, _| line + " " + &self.member()),
             _ => {
                 (0..20).fold("ZADD zset".into(), |line: String, _| line + " " + &self.native_pair())

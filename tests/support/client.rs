@@ -98,6 +98,14 @@ impl Client {
         self.0.send_packed_command(&pack(line.split_whitespace())).expect("the server listens");
     }
 
+    /// Sends commands in one write, so that the server does nothing else between them.
+    pub fn send_all(
+        &mut self,
+        commands: impl IntoIterator<Item = impl IntoIterator<Item = impl AsRef<[u8]>>>,
+    ) -> RedisResult<()> {
+        self.0.send_packed_command(&commands.into_iter().flat_map(pack).collect::<Vec<_>>())
+    }
+
     #[track_caller]
     pub fn receive(&mut self) -> Value {
         self.try_receive().expect("the server answers")

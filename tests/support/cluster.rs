@@ -1,4 +1,4 @@
-//! A throw-away Redis Cluster on loopback: three primaries, each with a replica.
+//! A throw-away Redis Cluster on loopback.
 
 use std::collections::BTreeSet;
 use std::net::{Ipv4Addr, TcpListener, UdpSocket};
@@ -8,7 +8,6 @@ use redis::cluster::{ClusterClient, ClusterConnection};
 
 use super::{Client, Launch, PATIENCE, Server, wait_until};
 
-const PRIMARIES: usize = 3;
 const SLOTS: usize = 16384;
 
 /// Redis 6.2 cannot be told its bus port, and always adds this to its client port.
@@ -30,14 +29,15 @@ pub struct Node {
 }
 
 impl Node {
-    fn start() -> Self {
+    /// A node on its own, with these further options.
+    pub fn start(options: &str) -> Self {
         let is_free = |port| TcpListener::bind((Ipv4Addr::LOCALHOST, port)).is_ok();
         let claims = PORTS.filter_map(|port| {
             let claim = UdpSocket::bind((Ipv4Addr::LOCALHOST, port)).ok()?;
             (is_free(port) && is_free(port + BUS_OFFSET)).then_some((port, claim))
         });
         for (port, claim) in claims {
-            match Launch::new().port(port).options(OPTIONS).try_start() {
+            match Launch::new().port(port).options(OPTIONS).options(options).try_start() {
                 Ok(server) => {
                     let id = server.client().run("CLUSTER MYID").as_str().expect("an id").into();
                     return Self { server, id, _claim: claim };
@@ -60,6 +60,22 @@ impl Node {
 
     pub fn is_primary(&self) -> bool {
         self.client().info("replication")["role"] == "master"
+    }
+
+    /// Whether this is Redis 8.4 or Valkey 9, or later.
+    pub fn has_atomic_migration(&self) -> bool {
+        let valkey = self.client().info("server").remove("valkey_version");
+        match valkey.and_then(|text| text.split('.').next()?.parse::<u32>().ok()) {
+            Some(major) => major >= 9,
+            None => self.client().version() >= (8, 4),
+        }
+    }
+
+    /// Starts to move a slot of this node's all at once. Returns whether the server agreed.
+    pub fn start_atomic_migration(&self, target: &Node, slot: i64) -> bool {
+        let valkey = format!("CLUSTER MIGRATESLOTS SLOTSRANGE {slot} {slot} NODE {}", target.id);
+        let redis = format!("CLUSTER MIGRATION IMPORT {slot} {slot}");
+        self.client().run(&valkey).is_string() || target.client().run(&redis).is_string()
     }
 
     fn is_ready(&self) -> bool {
@@ -89,19 +105,26 @@ pub struct Cluster {
 }
 
 impl Cluster {
+    /// Three primaries, each with a replica.
     pub fn start() -> Self {
-        let cluster = Self { nodes: (0..2 * PRIMARIES).map(|_| Node::start()).collect() };
+        Self::of(3, 1, "")
+    }
+
+    /// `count` primaries with so many replicas each, all with these further options.
+    pub fn of(count: usize, replicas: usize, options: &str) -> Self {
+        let cluster =
+            Self { nodes: (0..count * (1 + replicas)).map(|_| Node::start(options)).collect() };
         for (index, node) in cluster.nodes.iter().enumerate() {
             node.client().expect(&format!("CLUSTER SET-CONFIG-EPOCH {}", index + 1), "OK");
         }
-        let (primaries, replicas) = cluster.nodes.split_at(PRIMARIES);
+        let (primaries, replicas) = cluster.nodes.split_at(count);
         for (index, primary) in primaries.iter().enumerate() {
-            let slots = index * SLOTS / PRIMARIES..(index + 1) * SLOTS / PRIMARIES;
+            let slots = index * SLOTS / count..(index + 1) * SLOTS / count;
             let slots: String = slots.map(|slot| format!(" {slot}")).collect();
             primary.client().expect(&format!("CLUSTER ADDSLOTS{slots}"), "OK");
         }
         cluster.exchange_greetings();
-        for (primary, replica) in primaries.iter().zip(replicas) {
+        for (primary, replica) in primaries.iter().cycle().zip(replicas) {
             let replicate = format!("CLUSTER REPLICATE {}", primary.id);
             wait_until("a replica knows its primary", || replica.client().run(&replicate) == "OK");
         }

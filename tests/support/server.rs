@@ -27,6 +27,12 @@ pub fn free_port() -> u16 {
     listener.local_addr().expect("an address").port()
 }
 
+/// A server that replicas can reach. Another test may take a free port first, hence the retries.
+pub fn listening(options: &str) -> Server {
+    let start = || Launch::new().options(options).port(free_port()).try_start();
+    start().or_else(|_| start()).or_else(|_| start()).expect("the server starts")
+}
+
 /// How to start a server.
 pub struct Launch {
     /// The library and its load arguments, or nothing for a plain server.

@@ -1,7 +1,7 @@
 //! Checks that the server makes for its own commands, and that a module must ask for.
 //!
-//! `Call` with the flag `D` makes them all and runs nothing. Redis 6.2 lacks that flag, and then
-//! refuses the call without running it either.
+//! `Call` with the flag `D` makes them all and runs nothing. Redis 6.2 and 7.0 lack that flag,
+//! and refuse the call without running it either.
 
 use std::ffi::{CStr, c_int};
 use std::io::{self, ErrorKind};
@@ -12,8 +12,8 @@ use redis_module::raw;
 
 use super::call::Call;
 use super::keys::Keyspace;
-use super::string::{Arg, bytes};
-use super::{Context, api, c_string, flags};
+use super::string::{Arg, OwnedString, bytes};
+use super::{Context, OK, api, c_string, flags};
 use crate::server::{Error, Result};
 
 /// Commands that take only keys and write none. An operator may have renamed some.
@@ -89,11 +89,9 @@ fn probe(keys: &mut Keyspace<'_>, format: &CStr, names: &[&Arg]) -> bool {
 }
 
 /// Whether this node serves all of `names` now. It does not while their slot is on the move and
-/// some are missing, since those may be on the other node.
+/// some are missing, since those may be on the other node. A server with no dry runs says yes.
 pub fn serves(keys: &mut Keyspace<'_>, names: &[&Arg]) -> bool {
-    // SAFETY: the API's pointers are written only at load.
-    let has_dry_runs = unsafe { raw::RedisModule_SetContextUser }.is_some();
-    !IS_CLUSTER.load(Relaxed) || !has_dry_runs || probe(keys, c"vDE", names)
+    !IS_CLUSTER.load(Relaxed) || probe(keys, c"vDE", names)
 }
 
 /// The cluster's checks, for a command of whose keys the server has seen only the first.
@@ -124,7 +122,7 @@ pub fn track_keys(keys: &mut Keyspace<'_>, names: &[Arg]) -> bool {
         let mut info = raw::RedisModuleClientInfo { version: 1, ..std::mem::zeroed() };
         let id = api!(RedisModule_GetClientId)(keys.context);
         // A script has a client of its own, which is not listed.
-        api!(RedisModule_GetClientInfoById)((&raw mut info).cast(), id) != 0 as c_int
+        api!(RedisModule_GetClientInfoById)((&raw mut info).cast(), id) != OK
             || info.flags & u64::from(raw::REDISMODULE_CLIENTINFO_FLAG_TRACKING) != 0
     };
     may_cache && probe(keys, c"vE", &names.iter().collect::<Vec<_>>())
@@ -138,20 +136,48 @@ pub fn readmit(call: &mut Call<'_>, words: &[Arg]) -> Result {
     let (name, rest) = (c_string(call.command.name), words.iter().skip(1).collect::<Vec<_>>());
     // As the client's user, within `maxmemory`, and with a script's checks of disks and replicas.
     let (refusal, errno) = ask(&call.keys, &name, c"vDECMS", &rest);
-    let names: Vec<_> = call.command.key_names(words).collect();
     match (refusal, errno.raw_os_error()) {
-        (Some(_), Some(EACCES)) => Err(Error::Revoked(call.command.name)),
-        (Some(_), Some(EPERM)) => Err(Error::TryAgain),
+        (Some(_), Some(EACCES)) => return Err(Error::Revoked(call.command.name)),
+        (Some(_), Some(EPERM)) => return Err(Error::TryAgain),
         // Another module's call has no user to check.
-        (Some(text), _) if !text.contains("cannot run as user") => Err(Error::Server(text.into())),
-        _ if call.command.effect.takes_memory() && memory == raw::REDISMODULE_CTX_FLAGS_OOM => {
-            Err(Error::OutOfMemory)
+        (Some(text), _) if !text.contains("cannot run as user") => {
+            return Err(Error::Server(text.into()));
         }
-        // Without a dry run, this has to be a real read.
-        _ if IS_CLUSTER.load(Relaxed) && names.len() > 1 && errno.raw_os_error() == Some(EBADF) => {
-            let (_, errno) = ask(&call.keys, PROBES[0], c"v", &names);
-            if errno.raw_os_error() == Some(EPERM) { Err(Error::TryAgain) } else { Ok(()) }
-        }
-        _ => Ok(()),
+        (None, Some(EBADF)) => readmit_by_hand(call, words)?,
+        _ => {}
+    }
+    let is_full = call.command.effect.takes_memory() && memory == raw::REDISMODULE_CTX_FLAGS_OOM;
+    if is_full { Err(Error::OutOfMemory) } else { Ok(()) }
+}
+
+/// What a server with no dry runs can check: ACLs from Redis 7.0, and the slot by a real read.
+fn readmit_by_hand(call: &mut Call<'_>, words: &[Arg]) -> Result {
+    if !is_permitted(&call.keys, words).unwrap_or(true) {
+        return Err(Error::Revoked(call.command.name));
+    }
+    let names: Vec<_> = call.command.key_names(words).collect();
+    let has_left = || ask(&call.keys, PROBES[0], c"v", &names).1.raw_os_error() == Some(EPERM);
+    if IS_CLUSTER.load(Relaxed) && names.len() > 1 && has_left() {
+        Err(Error::TryAgain)
+    } else {
+        Ok(())
+    }
+}
+
+/// Whether the client's user may run `words`, if the server can tell.
+fn is_permitted(keys: &Keyspace<'_>, words: &[Arg]) -> Option<bool> {
+    // SAFETY: the context is valid, and `Arg` has the layout of a string pointer; the server only
+    // reads the array. The name and the user are ours to free, if there are any.
+    unsafe {
+        let (find, check) = (
+            raw::RedisModule_GetModuleUserFromUserName?,
+            raw::RedisModule_ACLCheckCommandPermissions?,
+        );
+        let client = api!(RedisModule_GetClientId)(keys.context);
+        let name = NonNull::new(api!(RedisModule_GetClientUserNameById)(keys.context, client))?;
+        let user = NonNull::new(find(OwnedString::adopt(name.as_ptr()).raw()))?.as_ptr();
+        let status = check(user, words.as_ptr().cast_mut().cast(), words.len() as c_int);
+        api!(RedisModule_FreeModuleUser)(user);
+        Some(status == OK)
     }
 }

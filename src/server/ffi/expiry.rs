@@ -30,6 +30,8 @@ const BATCH_BYTES: usize = 64 << 10;
 /// How long a key is left whose slot this node does not serve, as while it is being imported.
 const FOREIGN_MILLISECONDS: u64 = 100;
 
+const NODE_ID_BYTES: usize = raw::REDISMODULE_NODE_ID_LEN as usize;
+
 pub fn address(value: &Value) -> Address {
     std::ptr::from_ref(value).addr()
 }
@@ -114,8 +116,8 @@ unsafe extern "C" fn on_swap(_: Context, _: raw::RedisModuleEvent, _: u64, data:
 /// # Safety
 /// `context` must be valid or null.
 pub unsafe fn keeps_time(context: Context) -> bool {
-    // SAFETY: the context is the caller's promise. The id is the server's own, and of the node's
-    // details only the flags are asked for.
+    // SAFETY: the context is the caller's promise. The server's id has NODE_ID_BYTES, and of the
+    // node's details only the flags are asked for.
     unsafe {
         let flags = flags(context);
         let busy = raw::REDISMODULE_CTX_FLAGS_LOADING | raw::REDISMODULE_CTX_FLAGS_ASYNC_LOADING;
@@ -123,18 +125,16 @@ pub unsafe fn keeps_time(context: Context) -> bool {
             return false;
         }
         // A cluster's replica passes for a primary in the moments after it starts.
-        let (id, mut node) = (api!(RedisModule_GetMyClusterID)(), 0);
-        id.is_null() || {
-            api!(RedisModule_GetClusterNodeInfo)(
-                context,
-                id,
-                null_mut(),
-                null_mut(),
-                null_mut(),
-                &mut node,
-            );
-            node as u32 & raw::REDISMODULE_NODE_MASTER != 0
+        let id = api!(RedisModule_GetMyClusterID)();
+        if id.is_null() {
+            return true;
         }
+        // The id comes with no NUL, and Redis 7.0 looks for one.
+        let (mut terminated, mut node) = ([0; NODE_ID_BYTES + 1], 0);
+        id.copy_to_nonoverlapping(terminated.as_mut_ptr(), NODE_ID_BYTES);
+        let describe = api!(RedisModule_GetClusterNodeInfo);
+        describe(context, terminated.as_ptr(), null_mut(), null_mut(), null_mut(), &mut node);
+        node as u32 & raw::REDISMODULE_NODE_MASTER != 0
     }
 }
 

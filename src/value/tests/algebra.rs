@@ -58,7 +58,7 @@ fn operations_match_the_model() {
             let inputs: Vec<_> = picks.iter().map(|&(at, weight)| (&models[at], weight)).collect();
             let everyone: BTreeSet<_> =
                 inputs.iter().flat_map(|(model, _)| model.scores.keys()).collect();
-            let expected = |keep: fn(&[bool]) -> bool| {
+            let expected = |inputs: &[(&Model, f64)], aggregate, keep: fn(&[bool]) -> bool| {
                 let mut result = Model::default();
                 for &member in &everyone {
                     if keep(
@@ -67,17 +67,21 @@ fn operations_match_the_model() {
                             .map(|(model, _)| model.scores.contains_key(member))
                             .collect::<Vec<_>>(),
                     ) {
-                        result.set(expected_score(member, &inputs, aggregate), member.clone());
+                        result.set(expected_score(member, inputs, aggregate), member.clone());
                     }
                 }
                 result
             };
 
-            let common = expected(|held| !held.contains(&false));
+            let common = expected(&inputs, aggregate, |held| !held.contains(&false));
+            // A difference takes no weights.
+            let unweighted: Vec<_> = inputs.iter().map(|&(model, _)| (model, 1.0)).collect();
+            let only_first =
+                expected(&unweighted, aggregate, |held| held[0] && !held[1..].contains(&true));
             for (model, set) in [
-                (&expected(|_| true), operation().union()),
+                (&expected(&inputs, aggregate, |_| true), operation().union()),
                 (&common, operation().intersection()),
-                (&expected(|held| held[0] && !held[1..].contains(&true)), operation().difference()),
+                (&only_first, operation().difference()),
             ] {
                 let value = set.unwrap();
                 value.set().check();
