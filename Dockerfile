@@ -4,6 +4,6 @@ WORKDIR /exzset
 COPY . .
 RUN make install DESTDIR=/stage
 
-FROM redis:7.2-bookworm
+FROM redis:8.2-bookworm
 COPY --from=build /stage /
 CMD ["redis-server", "--loadmodule", "/usr/local/lib/redis/modules/libexzset.so"]

@@ -13,4 +13,6 @@ port=$(python3 -c 'import socket; print(socket.create_server(("127.0.0.1", 0)).g
 start_server "port $port" "loadmodule \"$library\""
 "$venv/bin/python" examples/python/medals.py "redis://127.0.0.1:$port"
 node examples/node/race.mjs "redis://127.0.0.1:$port"
+node examples/node/prefix.mjs "redis://127.0.0.1:$port"
 [ "$(cli DBSIZE)" = 0 ] || fail "an example left keys behind"
+"$venv/bin/python" -B tests/clients/worker_survives.py "$library"

@@ -16,7 +16,8 @@ const key = `example:race:${randomUUID()}`;
 
 // sendCommand takes no numbers.
 const send = (...words) => client.sendCommand(words.map(String));
-const award = (player, points, time) => send("EXZINCRBY", key, `${points}#=${-time}`, player);
+const award = (player, points, time) =>
+  send("EXZADD", key, "SCHEMA", "high#low", "INCR", `${points}#=${time}`, player);
 
 function check(what, actual, expected) {
   assert.deepEqual(actual, expected);
@@ -24,12 +25,12 @@ function check(what, actual, expected) {
 }
 
 try {
-  check("p1 scores", await award("p1", 20, 1700000100), "20#-1700000100");
-  check("p2 scores", await award("p2", 5, 1700000200), "5#-1700000200");
-  check("p2 draws level", await award("p2", 15, 1700000300), "20#-1700000300");
+  check("p1 scores", await award("p1", 20, 1700000100), "20#1700000100");
+  check("p2 scores", await award("p2", 5, 1700000200), "5#1700000200");
+  check("p2 draws level", await award("p2", 15, 1700000300), "20#1700000300");
 
   check("the board", await send("EXZRANGE", key, 0, -1, "REV"), ["p1", "p2"]);
-  check("p2's rank", await send("EXZREVRANK", key, "p2", "WITHSCORE"), [1, "20#-1700000300"]);
+  check("p2's rank", await send("EXZREVRANK", key, "p2", "WITHSCORE"), [1, "20#1700000300"]);
   check("a stranger's rank", await send("EXZREVRANK", key, "p3"), null);
   await assert.rejects(send("EXZADD", key, "1#2#3", "p3"), /the key has 2 dimensions/);
 } finally {

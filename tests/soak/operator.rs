@@ -42,7 +42,7 @@ impl<'a> Operator<'a> {
         sleep(Duration::from_millis(self.rng.random_range(10..80)));
         let anyone = *self.deployment.servers().choose(&mut self.rng).expect("servers");
         let owner = self.deployment.owner(QUEUES[0]);
-        match (self.rng.random_range(0..20), self.deployment) {
+        match (self.rng.random_range(0..20u8), self.deployment) {
             (0..4, _) => self.pause(owner),
             (4..8, _) => self.unblock(owner),
             (8, _) => self.flush(owner),
