@@ -134,18 +134,14 @@ fn a_waiting_move_does_not_recreate_a_destination_that_has_left() {
     let mut source = cluster.owner("{t}").client();
     source.run_all(["EXZADD {t}taken 1 old", "EXZADD {t}staged 2 job"]);
     let mut waiter = blocked_on(cluster.owner("{t}"), "EXBZMOVE {t}q {t}taken MIN 0");
-    // The job arrives during a pause, and the slot starts to leave before the waiter wakes.
-    source.run_all(["MULTI", "RENAME {t}staged {t}q", "CLIENT PAUSE 100000 WRITE", "EXEC"]);
-    let (owner, mut target) =
-        (cluster.owner("{t}"), cluster.primary_after(cluster.owner("{t}")).client());
+    // No key can be created in a slot that is leaving, so the job takes the place of a string.
+    source.expect("SET {t}q text", "OK");
     let migration = Migration::begin(&cluster, "{t}");
-    let port = migration.target.server.port();
-    source.run_all([
-        "CLIENT UNPAUSE".into(),
-        format!("MIGRATE 127.0.0.1 {port} {{t}}taken 0 100000"),
-    ]);
+    let mut target = migration.target.client();
+    migration.move_key("{t}taken");
+    source.expect("RENAME {t}staged {t}q", "OK");
     assert!(error_text(&waiter.receive()).is_some_and(|text| text.starts_with("TRYAGAIN")));
-    owner.client().expect("EXZCARD {t}q", 1);
+    source.expect("EXZCARD {t}q", 1);
     migration.finish();
     target.expect("EXZRANGE {t}taken 0 -1", json!(["old"]));
 }
@@ -200,16 +196,14 @@ fn no_acknowledged_write_is_lost_when_a_slot_moves_atomically() {
         );
     }
 
-    let mut waiter = blocked_on(owner, "EXBZPOPMIN {hot}idle 0");
-    let moved = cluster.primary_after(owner).moved(QUEUE);
     tour(&cluster, |_| {
         let source = cluster.owner(QUEUE);
         let target = cluster.primary_after(source);
+        let mut waiter = blocked_on(source, "EXBZPOPMIN {hot}idle 0");
         wait_until("the move starts", || source.start_atomic_migration(target, source.slot(QUEUE)));
         let moved = target.moved(QUEUE);
         wait_until("the slot has moved", || source.client().call(["EXISTS", QUEUE]) == moved);
+        assert_eq!(waiter.receive(), moved);
         cluster.settle();
     });
-    // By now the slot is home again, but the waiter was answered when it first left.
-    assert_eq!(waiter.receive(), moved);
 }

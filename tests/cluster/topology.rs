@@ -88,12 +88,21 @@ impl Cluster {
     }
 }
 
-/// A client that has sent a blocking command, and is the only one waiting on `node`.
+/// A client that has sent a blocking command, and waits on `node`.
 #[track_caller]
 pub fn blocked_on(node: &Node, line: &str) -> Client {
     let mut client = node.client();
+    let id = client.integer("CLIENT ID");
     client.send(line);
-    wait_until("it is blocked", || node.client().info("clients")["blocked_clients"] == "1");
+    let is_blocked = |rest: &str| rest.split(' ').next().is_some_and(|flags| flags.contains('b'));
+    wait_until("it is blocked", || {
+        node.client()
+            .run(&format!("CLIENT LIST ID {id}"))
+            .to_string()
+            .split(" flags=")
+            .nth(1)
+            .is_some_and(is_blocked)
+    });
     client
 }
 

@@ -177,13 +177,16 @@ fn a_saved_value_has_tairzsets_bytes_after_new_commands() {
 #[test]
 fn the_script_unpacks_every_packed_score() {
     let page = fs::read_to_string(root().join("docs/migration.md")).expect("the page");
-    let script = page.split("```lua").nth(1).and_then(|rest| rest.split("```").next()).expect("a script");
+    let script =
+        page.split("```lua").nth(1).and_then(|rest| rest.split("```").next()).expect("a script");
     let server = Server::start();
     let mut client = server.client();
-    client.run_all((0..3000).map(|n| format!("ZADD old {} p{n}", n / 10 * 1_000_000 + 999_999 - n)));
+    client
+        .run_all((0..3000).map(|n| format!("ZADD old {} p{n}", n / 10 * 1_000_000 + 999_999 - n)));
     let mut cursor = json!("0");
     wait_until("the scan ends", || {
-        cursor = client.call(["EVAL", script, "2", "old", "new", cursor.as_str().expect("a cursor")]);
+        cursor =
+            client.call(["EVAL", script, "2", "old", "new", cursor.as_str().expect("a cursor")]);
         cursor == "0"
     });
     client.expect("EXZSCORE new p1234", "123#1234");

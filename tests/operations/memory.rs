@@ -189,8 +189,9 @@ fn active_defrag_lowers_fragmentation_where_the_server_has_it() {
     let mut client = server.client();
     let probe = client.run("CONFIG SET activedefrag yes");
     if probe != "OK" {
-        let is_redis_8 = client.version() >= (8, 0);
-        assert!(!is_redis_8 && probe.to_string().contains("defragmentation"), "{probe}");
+        let should_have_it =
+            client.version() >= (8, 0) && client.info("memory")["mem_allocator"] != "libc";
+        assert!(!should_have_it && probe.to_string().contains("defragmentation"), "{probe}");
         return;
     }
     client.expect("CONFIG SET activedefrag no", "OK");

@@ -117,7 +117,7 @@ impl Grammar<'_> {
             5 => format!("pexpire {key} {}", self.pick(&["50", "100000000"])),
             6 => format!("sadd {tag}set {} {}", self.member(), self.member()),
             7 => format!("set {tag}filler{} {} EX 100000", self.below(150), "x".repeat(30_000)),
-            8 => format!("{} {key}", self.pick(&["del", "memory usage", "dump"])),
+            8 => format!("{} {key}", self.pick(&["del", "persist", "dump"])),
             _ => {
                 let (command, count) =
                     (Table::ALL.choose(self.rng).expect("commands"), self.below(3) + 1);

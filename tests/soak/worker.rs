@@ -20,20 +20,14 @@ fn words(line: &str) -> Command {
     line.split(' ').map(String::from).collect()
 }
 
-/// Where the next commands for a tag go.
-#[derive(Clone, Copy)]
-struct Route {
-    server: usize,
-    is_asking: bool,
-}
-
 pub struct Worker<'a> {
     rng: StdRng,
     servers: Vec<&'a Server>,
     greeting: &'a [&'static str],
     ledger: &'a Ledger,
     connections: Vec<Option<Client>>,
-    routes: [Route; 2],
+    /// The server that each tag was last found on.
+    routes: [usize; 2],
     succeeded: BTreeSet<String>,
 }
 
@@ -51,7 +45,7 @@ impl<'a> Worker<'a> {
             servers,
             greeting: &configuration.greeting,
             ledger,
-            routes: [Route { server: 0, is_asking: false }; 2],
+            routes: [0; 2],
             succeeded: BTreeSet::new(),
         }
     }
@@ -70,7 +64,7 @@ impl<'a> Worker<'a> {
 
     fn add_job(&mut self) {
         let (job, line) = self.ledger.new_job();
-        if self.exchange(0, &[words(&line)]).is_some_and(|replies| replies[0] == 1) {
+        if self.request(0, &[words(&line)]).is_some_and(|replies| replies[0] == 1) {
             self.ledger.confirm(job);
         }
     }
@@ -85,7 +79,7 @@ impl<'a> Worker<'a> {
             format!("exbzmove {jobs} {moved} MIN 0.02"),
         ];
         let line = lines.choose(&mut self.rng).expect("lines");
-        match self.exchange(0, &[words(line)]) {
+        match self.request(0, &[words(line)]) {
             _ if line.starts_with("exbzmove") => {}
             Some(replies) => self.ledger.hand_out(&replies[0]),
             None => self.ledger.doubt(),
@@ -105,7 +99,7 @@ impl<'a> Worker<'a> {
             }
             _ => {}
         }
-        let replies = self.exchange(tag, &commands).unwrap_or_default();
+        let replies = self.request(tag, &commands).unwrap_or_default();
         let done = commands
             .into_iter()
             .zip(replies)
@@ -113,18 +107,36 @@ impl<'a> Worker<'a> {
         self.succeeded.extend(done.map(|(mut command, _)| command.swap_remove(0)));
     }
 
-    /// Pipelines `commands`, and returns one reply for each, unless the connection breaks.
-    fn exchange(&mut self, tag: usize, commands: &[Command]) -> Option<Vec<Value>> {
-        let route = self.routes[tag];
-        let mut client =
-            self.connections[route.server].take().or_else(|| self.connect(route.server))?;
+    /// Returns one reply for each command, unless a connection breaks. It follows an `ASK`, and
+    /// remembers any other redirection for next time.
+    fn request(&mut self, tag: usize, commands: &[Command]) -> Option<Vec<Value>> {
+        let server = self.routes[tag];
+        let mut replies = self.exchange(server, commands)?;
+        for (command, reply) in commands.iter().zip(&mut replies) {
+            let error = error_text(reply).unwrap_or_default();
+            let port = error.rsplit(':').next().and_then(|port| port.parse().ok());
+            let named = self.servers.iter().position(|server| Some(server.port()) == port);
+            match (error.split(' ').next(), named) {
+                (Some("MOVED"), Some(owner)) => self.routes[tag] = owner,
+                (Some("READONLY"), _) => self.routes[tag] = (server + 1) % self.servers.len(),
+                (Some("ASK"), Some(target)) if commands[0][0] != "multi" => {
+                    *reply = self.exchange(target, &[words("asking"), command.clone()])?.pop()?;
+                }
+                _ => {}
+            }
+        }
+        Some(replies)
+    }
+
+    /// Pipelines `commands`, and then a marker that must be the very next reply.
+    fn exchange(&mut self, server: usize, commands: &[Command]) -> Option<Vec<Value>> {
+        let mut client = self.connections[server].take().or_else(|| self.connect(server))?;
         let marker = format!("marker{}", self.rng.random::<u64>());
-        let asking = route.is_asking.then(|| words("asking"));
         let closing = words(&format!("echo {marker}"));
-        client.send_all(asking.iter().chain(commands).chain([&closing])).ok()?;
+        client.send_all(commands.iter().chain([&closing])).ok()?;
 
         let mut replies = Vec::new();
-        while replies.len() <= usize::from(route.is_asking) + commands.len() {
+        while replies.len() <= commands.len() {
             match client.try_receive() {
                 Ok(reply) if reply.get("push").is_some() => {}
                 Ok(reply) => replies.push(reply),
@@ -146,14 +158,8 @@ impl<'a> Worker<'a> {
             "a reply too many: {:.900}",
             format!("{last} after {replies:?} {commands:?}")
         );
-        self.connections[route.server] = Some(client);
-        self.routes[tag] = replies
-            .iter()
-            .filter_map(error_text)
-            .fold(Route { is_asking: false, ..route }, |next, error| {
-                self.redirection(route, error).unwrap_or(next)
-            });
-        Some(replies.split_off(route.is_asking.into()))
+        self.connections[server] = Some(client);
+        Some(replies)
     }
 
     fn connect(&self, server: usize) -> Option<Client> {
@@ -162,20 +168,5 @@ impl<'a> Worker<'a> {
             client.try_call(words(line)).ok().filter(|reply| error_text(reply).is_none())?;
         }
         Some(client)
-    }
-
-    fn redirection(&self, from: Route, error: &str) -> Option<Route> {
-        let named = || {
-            let port: u16 = error.rsplit(':').next()?.parse().ok()?;
-            self.servers.iter().position(|server| server.port() == port)
-        };
-        match error.split(' ').next()? {
-            "MOVED" => Some(Route { server: named()?, is_asking: false }),
-            "ASK" => Some(Route { server: named()?, is_asking: true }),
-            "READONLY" => {
-                Some(Route { server: (from.server + 1) % self.servers.len(), is_asking: false })
-            }
-            _ => None,
-        }
     }
 }

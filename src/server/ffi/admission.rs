@@ -117,12 +117,14 @@ pub fn track_keys(keys: &mut Keyspace<'_>, names: &[Arg]) -> bool {
         return false;
     }
     // SAFETY: the context is valid. The structure is integers, for which zero is valid, and its
-    // version tells the server its layout.
+    // version tells the server its layout. It is asked for only of a client with a connection:
+    // Valkey 9.1 crashes on a script's or a module's, whose caller may be caching all the same.
     let may_cache = unsafe {
         let mut info = raw::RedisModuleClientInfo { version: 1, ..std::mem::zeroed() };
         let id = api!(RedisModule_GetClientId)(keys.context);
-        // A script has a client of its own, which is not listed.
-        api!(RedisModule_GetClientInfoById)((&raw mut info).cast(), id) != OK
+        flags(keys.context) & raw::REDISMODULE_CTX_FLAGS_DENY_BLOCKING != 0
+            || user_name(keys).is_none()
+            || api!(RedisModule_GetClientInfoById)((&raw mut info).cast(), id) != OK
             || info.flags & u64::from(raw::REDISMODULE_CLIENTINFO_FLAG_TRACKING) != 0
     };
     may_cache && probe(keys, c"vE", &names.iter().collect::<Vec<_>>())
@@ -167,17 +169,25 @@ fn readmit_by_hand(call: &mut Call<'_>, words: &[Arg]) -> Result {
 /// Whether the client's user may run `words`, if the server can tell.
 fn is_permitted(keys: &Keyspace<'_>, words: &[Arg]) -> Option<bool> {
     // SAFETY: the context is valid, and `Arg` has the layout of a string pointer; the server only
-    // reads the array. The name and the user are ours to free, if there are any.
+    // reads the array. The user is ours to free, if there is one.
     unsafe {
         let (find, check) = (
             raw::RedisModule_GetModuleUserFromUserName?,
             raw::RedisModule_ACLCheckCommandPermissions?,
         );
-        let client = api!(RedisModule_GetClientId)(keys.context);
-        let name = NonNull::new(api!(RedisModule_GetClientUserNameById)(keys.context, client))?;
-        let user = NonNull::new(find(OwnedString::adopt(name.as_ptr()).raw()))?.as_ptr();
+        let user = NonNull::new(find(user_name(keys)?.raw()))?.as_ptr();
         let status = check(user, words.as_ptr().cast_mut().cast(), words.len() as c_int);
         api!(RedisModule_FreeModuleUser)(user);
         Some(status == OK)
+    }
+}
+
+/// Another module's client has none.
+fn user_name(keys: &Keyspace<'_>) -> Option<OwnedString> {
+    // SAFETY: the context is valid, and the name is ours to free, if there is one.
+    unsafe {
+        let client = api!(RedisModule_GetClientId)(keys.context);
+        let name = NonNull::new(api!(RedisModule_GetClientUserNameById)(keys.context, client))?;
+        Some(OwnedString::adopt(name.as_ptr()))
     }
 }

@@ -15,7 +15,7 @@ use std::time::{Duration, Instant};
 
 use redis_module::raw;
 
-use super::keys::{Holding, Keyspace, QUIETLY, WriteKey};
+use super::keys::{Handle, Keyspace, QUIETLY, WriteKey};
 use super::propagate::{Replicate, Word};
 use super::string::{Arg, OwnedString};
 use super::{Context, OK, admission, api, contain, flags, timer};
@@ -37,12 +37,12 @@ pub fn address(value: &Value) -> Address {
 }
 
 /// Brings the timetable up to date with the value of a key.
-pub fn track(keys: &Keyspace<'_>, name: &Arg, value: &Value) {
+pub fn track(keys: &Keyspace<'_>, key: &Handle<'_>, value: &Value) {
     let Some(deadline) = value.earliest_deadline() else {
         return timetable::with(|timetable| timetable.forget(address(value)));
     };
-    let (database, time) = (keys.database(), deadline.milliseconds());
-    timetable::with(|timetable| timetable.record(address(value), database, name.bytes(), time));
+    let (database, time) = (key.database(), deadline.milliseconds());
+    timetable::with(|timetable| timetable.record(address(value), database, key.name.bytes(), time));
     // SAFETY: the context is valid.
     unsafe { subscribe(keys.context) };
     timer::ring_by(keys, time * 1000);
@@ -84,7 +84,7 @@ unsafe extern "C" fn on_key_event(
     name: *mut raw::RedisModuleString,
 ) -> c_int {
     // SAFETY: the server passes a context, a C string and a string, valid until this returns.
-    let (mut keys, event, name) =
+    let (keys, event, name) =
         unsafe { (Keyspace::new(context), CStr::from_ptr(event), &Arg::slice(&name, 1)[0]) };
     contain(|| match event.to_bytes() {
         // The key is not opened: a diskless load fills a database that is not yet in use.
@@ -94,10 +94,10 @@ unsafe extern "C" fn on_key_event(
             timer::ring_by(&keys, timetable::EARLIEST.load(Relaxed).saturating_mul(1000));
         }
         b"rename_to" | b"move_to" | b"copy_to" if timetable::KEYS.load(Relaxed) > 0 => {
-            // SAFETY: as above. This keyspace opens no key.
-            let place = unsafe { Keyspace::new(context) };
-            if let Holding::Ours(value) = keys.peek(name) {
-                track(&place, name, value);
+            if let Ok(key) = WriteKey::new(keys.open(name, QUIETLY))
+                && let Some(value) = key.value()
+            {
+                key.reschedule(value);
             }
         }
         _ => {}
@@ -176,7 +176,7 @@ fn remove_batch(keys: &mut Keyspace<'_>, name: &Arg, expected: Address, now: u64
         has_room
     });
     if removed == 0 {
-        track(keys, name, value);
+        key.value().into_iter().for_each(|value| key.reschedule(value));
     } else {
         timetable::EXPIRED.fetch_add(removed as u64, Relaxed);
         key.commit(&[c"exzexpired"], Replicate::As(c"EXZREM", &members));

@@ -48,6 +48,18 @@ impl Handle<'_> {
         if self.kind() == raw::REDISMODULE_KEYTYPE_EMPTY { Ok(None) } else { Err(Error::WrongType) }
     }
 
+    /// For a key that is open for writing. In a transaction, Valkey 9.1 gives the context of an
+    /// event the client's database, whichever the key is in, so the key is asked where it can be.
+    pub fn database(&self) -> c_int {
+        // SAFETY: the key is open, and its context valid.
+        unsafe {
+            match raw::RedisModule_GetDbIdFromModuleKey {
+                Some(of_key) => of_key(self.key),
+                None => api!(RedisModule_GetSelectedDb)(self.context),
+            }
+        }
+    }
+
     /// Replaces whatever the key holds, and its expiry. It keeps its count of uses for eviction.
     fn set_value(&self, value: Box<Value>) {
         // SAFETY: the key is open for writing, and the server takes over the box as a value of our
@@ -300,11 +312,11 @@ impl<'a> WriteKey<'a> {
 
     /// Tells those who watch the clock what the key now holds.
     #[inline(never)]
-    fn reschedule(&self, value: &Value) {
+    pub(super) fn reschedule(&self, value: &Value) {
         // SAFETY: the context is valid while the key is open. This keyspace opens no key.
         let keys = unsafe { Keyspace::new(self.handle.context) };
         if self.was_timed || value.expiring() > 0 {
-            expiry::track(&keys, self.handle.name, value);
+            expiry::track(&keys, &self.handle, value);
         }
         if alarms::any_claimant() {
             wait::watch_for_jobs(&keys, self.handle.name, value);
