@@ -94,11 +94,15 @@ fuzz-arguments:
 
 # Benchmarks
 
-.PHONY: bench bench-set bench-stall
+.PHONY: bench bench-instructions bench-set bench-stall
 
 bench: ## Race the native ZSET on real servers; ARGS= picks parts or adds --other MODULE.so
 	@scripts/setup.sh build server
 	cargo bench --locked --bench race -- $(ARGS)
+
+bench-instructions: ## Count each command's instructions with callgrind; ARGS= names a build to compare with
+	@scripts/setup.sh build server valgrind
+	cargo bench --locked --bench instructions -- $(ARGS)
 
 bench-set: ## Run the micro-benchmarks of the set alone; ARGS= filters them
 	@scripts/setup.sh build
@@ -131,4 +135,4 @@ test-install: dist ## Load the library from each way of installing it (Linux)
 	@scripts/test-install.sh dist "$(TARGET)/crate"
 
 help: ## List the targets
-	@sed -n 's/^\([a-z-]*\):.*## /\1\t/p' $(MAKEFILE_LIST) | expand -t 15
+	@sed -n 's/^\([a-z-]*\):.*## /\1\t/p' $(MAKEFILE_LIST) | expand -t 20

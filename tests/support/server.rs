@@ -38,6 +38,8 @@ pub struct Launch {
     /// The library and its load arguments, or nothing for a plain server.
     module: Vec<String>,
     options: Vec<String>,
+    /// A program and its options, which runs the server.
+    wrapper: Vec<String>,
     port: u16,
     folder: TempDir,
 }
@@ -50,7 +52,7 @@ impl Launch {
 
     pub fn plain() -> Self {
         let folder = TempDir::with_prefix("exzset").expect("a temporary folder");
-        Self { module: Vec::new(), options: Vec::new(), port: 0, folder }
+        Self { module: Vec::new(), options: Vec::new(), wrapper: Vec::new(), port: 0, folder }
     }
 
     pub fn module(mut self, path: &Path) -> Self {
@@ -67,6 +69,10 @@ impl Launch {
     pub fn options(mut self, words: &str) -> Self {
         self.options.extend(words.split_whitespace().map(String::from));
         self
+    }
+
+    pub fn under(self, wrapper: Vec<String>) -> Self {
+        Self { wrapper, ..self }
     }
 
     /// Also listens on this port of loopback.
@@ -98,7 +104,9 @@ impl Launch {
         let version = version.unwrap_or_else(|error| {
             panic!("cannot run {binary}: {error}; `make test` installs it")
         });
-        let mut command = Command::new(&binary);
+        let mut words = self.wrapper.iter().chain([&binary]);
+        let mut command = Command::new(words.next().expect("a program"));
+        command.args(words);
         command.args(["--bind", "127.0.0.1", "--port", &self.port.to_string(), "--save", ""]);
         command.arg("--dir").arg(self.folder()).args(["--logfile", "log"]);
         command.arg("--unixsocket").arg(self.folder().join("socket"));
