@@ -19,7 +19,7 @@
 //!
 //! These bytes exist in memory only; they are no part of the stored format.
 
-use super::{Component, Domain, Kind, Number, Order};
+use super::{ArithmeticError, Component, Domain, Kind, Number, Order};
 
 /// An encoding is written as this many bytes, of which some count.
 pub const ROOM: usize = 16;
@@ -75,6 +75,21 @@ impl Decoded {
         self.negative && matches!(self.magnitude, Magnitude::Whole(0))
     }
 
+    /// The sum, in whole numbers if both are, which is exact in either domain.
+    #[inline(always)]
+    pub fn checked_add(self, other: Self, domain: Domain) -> Result<Self, ArithmeticError> {
+        if let (Magnitude::Whole(a), Magnitude::Whole(b)) = (self.magnitude, other.magnitude) {
+            let signed =
+                |negative, whole: u64| if negative { -(whole as i64) } else { whole as i64 };
+            let sum = signed(self.negative, a) + signed(other.negative, b);
+            if sum.unsigned_abs() < UNCODED {
+                let negative = sum < 0 || (self.negative && other.negative);
+                return Ok(Self { negative, magnitude: Magnitude::Whole(sum.unsigned_abs()) });
+            }
+        }
+        self.number(domain).checked_add(other.number(domain)).map(Self::new)
+    }
+
     #[inline(always)]
     pub fn number(self, domain: Domain) -> Number {
         let magnitude = match (self.magnitude, domain) {
@@ -100,21 +115,34 @@ pub fn hundredths(count: u64) -> f64 {
 /// Writes `value` at the start of `out`, and returns how many bytes count.
 #[inline(always)]
 pub fn encode(value: Decoded, order: Order, out: &mut [u8; ROOM]) -> usize {
-    let flip = if value.negative == (order == Order::High) { u64::MAX } else { 0 };
-    let (word, len, flip) = match value.magnitude {
-        Magnitude::Whole(whole) => {
-            let (bits, len) = code(whole << 1);
-            (bits, len, if whole == 0 { 0 } else { flip })
-        }
+    let (word, len) = match value.magnitude {
+        Magnitude::Other(other) => return write_long(encode_other(other), flip(value, order), out),
+        Magnitude::Wide(wide) => return write_long(uncoded(wide), flip(value, order), out),
+        _ => encode_usual(value, order).unwrap_or_default(),
+    };
+    out[..8].copy_from_slice(&word.to_be_bytes());
+    len
+}
+
+/// The encoding of a whole number or of hundredths, at the top of a word, and its length.
+#[inline(always)]
+pub fn encode_usual(value: Decoded, order: Order) -> Option<(u64, usize)> {
+    let (bits, len) = match value.magnitude {
+        Magnitude::Whole(0) => return Some((code(0).0 << 56, 1)),
+        Magnitude::Whole(whole) => code(whole << 1),
         Magnitude::Hundredths(count) => {
             let (bits, len) = code((count / 100) << 1 | 1);
-            (bits << 8 | (count % 100 * 2), len + 1, flip)
+            (bits << 8 | (count % 100 * 2), len + 1)
         }
-        Magnitude::Other(other) => return write_long(encode_other(other), flip, out),
-        Magnitude::Wide(wide) => return write_long(uncoded(wide), flip, out),
+        Magnitude::Other(_) | Magnitude::Wide(_) => return None,
     };
-    out[..8].copy_from_slice(&((word ^ flip) << (64 - 8 * len)).to_be_bytes());
-    len
+    Some(((bits ^ flip(value, order)) << (64 - 8 * len), len))
+}
+
+/// All ones for a number whose score is below zero.
+#[inline(always)]
+fn flip(value: Decoded, order: Order) -> u64 {
+    if value.negative == (order == Order::High) { u64::MAX } else { 0 }
 }
 
 #[inline]

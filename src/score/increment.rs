@@ -3,8 +3,9 @@
 
 use smallvec::SmallVec;
 
+use super::encoding::Decoded;
 use super::parse::{each_component, take_number};
-use super::{ArithmeticError, Arrivals, Kinds, Number, Score, ScoreError, ScoreRef};
+use super::{ArithmeticError, Arrivals, Kind, Kinds, Score, ScoreError, ScoreRef};
 
 #[derive(Debug, Clone, Copy)]
 enum Step {
@@ -15,7 +16,7 @@ enum Step {
 }
 
 #[derive(Debug, Clone)]
-pub struct Increment(SmallVec<[(Step, Number); 6]>);
+pub struct Increment(SmallVec<[(Step, Decoded); 4]>);
 
 impl Increment {
     #[inline]
@@ -39,7 +40,7 @@ impl Increment {
                 step = marked.unwrap_or(Step::Set);
                 arrivals.read(word, domain, &mut arrival).filter(|_| marked.is_none())
             })?;
-            steps.push((step, value.number(domain)));
+            steps.push((step, value));
             Ok(())
         })?;
         Ok(Self(steps))
@@ -56,16 +57,19 @@ impl Increment {
         present: Option<ScoreRef<'_>>,
         kinds: Kinds<'_>,
     ) -> Result<Score, ArithmeticError> {
-        let mut present = present.map(|score| score.numbers(kinds));
+        let mut present = present.map(|score| score.decoded(kinds));
         let mut score = Score::default();
-        for &(step, value) in &self.0 {
-            let number = match (step, present.as_mut().and_then(Iterator::next)) {
-                (Step::Add, Some(old)) => old.checked_add(value)?,
-                (Step::Greater, Some(old)) if old >= value => old,
-                (Step::Lesser, Some(old)) if old <= value => old,
+        for (dimension, &(step, value)) in self.0.iter().enumerate() {
+            let Kind { order, domain } = kinds.get(dimension);
+            let value = match (step, present.as_mut().and_then(Iterator::next)) {
+                (Step::Add, Some((old, _))) => old.checked_add(value, domain)?,
+                (Step::Greater, Some((old, _))) if old.number(domain) >= value.number(domain) => {
+                    old
+                }
+                (Step::Lesser, Some((old, _))) if old.number(domain) <= value.number(domain) => old,
                 _ => value,
             };
-            score.push(number, kinds);
+            score.push_decoded(value, order);
         }
         Ok(score)
     }

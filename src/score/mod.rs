@@ -30,6 +30,9 @@ pub use schema::{Domain, Kind, Kinds, Order, Schema, SchemaError};
 
 pub const MAX_DIMENSIONS: usize = 256;
 
+/// The bytes that a [`Score`] has without allocating.
+const INLINE: usize = 48;
+
 /// A double that a score may hold.
 pub type Component = NotNan<f64>;
 
@@ -52,7 +55,7 @@ pub enum ScoreError {
 #[derive(Debug, Clone)]
 pub struct Score {
     /// Longer than the `len` bytes in use, so that a component is written whole and then counted.
-    buffer: SmallVec<[u8; 48]>,
+    buffer: SmallVec<[u8; INLINE]>,
     negative_zeros: Vec<u8>,
     len: u32,
     dimensions: u32,
@@ -62,7 +65,7 @@ impl Default for Score {
     #[inline]
     fn default() -> Self {
         Self {
-            buffer: SmallVec::from_buf([0; 48]),
+            buffer: SmallVec::from_buf([0; INLINE]),
             negative_zeros: Vec::new(),
             len: 0,
             dimensions: 0,
@@ -101,6 +104,20 @@ impl Score {
     /// `special` may read a word that is no number.
     #[inline(always)]
     fn parse_with(
+        text: &[u8],
+        kinds: Kinds<'_>,
+        special: impl FnMut(&[u8], Domain) -> Option<Decoded>,
+    ) -> Result<Self, ScoreError> {
+        let Some((bits, len, dimensions)) = parse_narrow(text, kinds) else {
+            return Self::parse_any(text, kinds, special);
+        };
+        let mut buffer = [0; INLINE];
+        buffer[..16].copy_from_slice(&bits.to_be_bytes());
+        Ok(Self { buffer: SmallVec::from_buf(buffer), negative_zeros: Vec::new(), len, dimensions })
+    }
+
+    #[inline(never)]
+    fn parse_any(
         text: &[u8],
         kinds: Kinds<'_>,
         mut special: impl FnMut(&[u8], Domain) -> Option<Decoded>,
@@ -166,6 +183,26 @@ impl Score {
         ScoreRef {
             ordered: &self.buffer[..self.len as usize],
             negative_zeros: &self.negative_zeros,
+        }
+    }
+}
+
+/// The encoding, its length and its dimensions, for a score of usual numbers that fits 16 bytes.
+/// Nearly all do, and are then put together in registers.
+#[inline]
+fn parse_narrow(mut text: &[u8], kinds: Kinds<'_>) -> Option<(u128, u32, u32)> {
+    let (mut bits, mut len, mut dimensions) = (0, 0, 0);
+    loop {
+        let Kind { order, domain } = kinds.get(dimensions as usize);
+        let value = parse::take_usual(&mut text, domain)?;
+        let (word, more) = encoding::encode_usual(value, order)?;
+        if value.is_negative_zero() || len + more as u32 > 16 {
+            return None;
+        }
+        bits |= u128::from(word) << 64 >> (8 * len);
+        (len, dimensions) = (len + more as u32, dimensions + 1);
+        if text.split_off_first().is_none() {
+            return Some((bits, len, dimensions));
         }
     }
 }

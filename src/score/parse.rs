@@ -35,13 +35,23 @@ pub fn each_component(
 }
 
 /// Consumes a number, up to a `#` or the end. `special` may read a word that is no number.
-/// Integers and hundredths, the usual cases, take one pass.
 #[inline(always)]
 pub fn take_number(
     text: &mut &[u8],
     domain: Domain,
     special: impl FnOnce(&[u8]) -> Option<Decoded>,
 ) -> Result<Decoded, NumberError> {
+    if let Some(usual) = take_usual(text, domain) {
+        return Ok(usual);
+    }
+    let word;
+    (word, *text) = text.split_at(memchr::memchr(b'#', text).unwrap_or(text.len()));
+    parse_word(word, domain).or_else(|error| special(word).ok_or(error))
+}
+
+/// Consumes a number in one pass, if it is a modest integer or has at most two decimals.
+#[inline(always)]
+pub fn take_usual(text: &mut &[u8], domain: Domain) -> Option<Decoded> {
     /// So many digits stay below 2^47.
     const WHOLE_DIGITS: usize = 14;
     /// With so many before the point, a double tells any two hundredths apart, with room to spare.
@@ -56,7 +66,7 @@ pub fn take_number(
     if ends(rest) && (1..=WHOLE_DIGITS).contains(&digits) {
         *text = rest;
         let negative = sign < 0 && (whole > 0 || domain == Domain::Double);
-        return Ok(Decoded { negative, magnitude: Magnitude::Whole(whole) });
+        return Some(Decoded { negative, magnitude: Magnitude::Whole(whole) });
     }
     if let [b'.', tenths @ b'0'..=b'9', after @ ..] = rest {
         let (part, after) = match after {
@@ -66,12 +76,10 @@ pub fn take_number(
         if ends(after) && digits <= HUNDREDTHS_DIGITS && part > 0 && domain == Domain::Double {
             *text = after;
             let magnitude = Magnitude::Hundredths(100 * whole + u64::from(part));
-            return Ok(Decoded { negative: sign < 0, magnitude });
+            return Some(Decoded { negative: sign < 0, magnitude });
         }
     }
-    let word;
-    (word, *text) = text.split_at(memchr::memchr(b'#', text).unwrap_or(text.len()));
-    parse_word(word, domain).or_else(|error| special(word).ok_or(error))
+    None
 }
 
 #[inline(never)]

@@ -90,8 +90,9 @@ impl<'a> Keyword<'a> {
     #[inline]
     pub fn new(text: &'a [u8]) -> Self {
         let mut upper = [0; 16];
-        upper.iter_mut().zip(text).for_each(|(to, from)| *to = from.to_ascii_uppercase());
-        Self { text, upper }
+        let len = text.len().min(upper.len());
+        upper[..len].copy_from_slice(&text[..len]);
+        Self { text, upper: upper.map(|byte| byte.to_ascii_uppercase()) }
     }
 
     #[cold]

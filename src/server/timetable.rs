@@ -33,14 +33,21 @@ struct Place {
     name: Arc<[u8]>,
 }
 
+/// The value that was read from a file or payload, until an event names its key.
+pub struct Arrival {
+    pub address: Address,
+    pub time: u64,
+    /// Redis 6.2 does not tell. The event does, but wrongly in a transaction on Valkey 9.1.
+    pub database: Option<i32>,
+}
+
 pub struct Timetable {
     places: BTreeMap<Address, Place>,
     agenda: Agenda<Address>,
     /// The databases that swaps have moved, by present number and by label.
     labels: BTreeMap<i32, i32>,
     numbers: BTreeMap<i32, i32>,
-    /// The value that was read from a file or payload, until an event says where it went.
-    arriving: Option<(Address, u64)>,
+    arriving: Option<Arrival>,
 }
 
 pub fn with<T>(work: impl FnOnce(&mut Timetable) -> T) -> T {
@@ -78,7 +85,7 @@ impl Timetable {
     pub fn forget(&mut self, address: Address) {
         self.places.remove(&address);
         self.agenda.remove(&address);
-        self.arriving.take_if(|arriving| arriving.0 == address);
+        self.arriving.take_if(|arriving| arriving.address == address);
     }
 
     pub fn postpone(&mut self, address: Address, time: u64) {
@@ -96,14 +103,14 @@ impl Timetable {
         }
     }
 
-    pub fn expect(&mut self, address: Address, time: u64) {
-        self.arriving = Some((address, time));
+    pub fn expect(&mut self, arrival: Arrival) {
+        self.arriving = Some(arrival);
     }
 
     /// Places the value that was read last, if it has deadlines.
     pub fn arrived(&mut self, database: i32, name: &[u8]) {
-        if let Some((address, time)) = self.arriving.take() {
-            self.record(address, database, name, time);
+        if let Some(Arrival { address, time, database: known }) = self.arriving.take() {
+            self.record(address, known.unwrap_or(database), name, time);
         }
     }
 

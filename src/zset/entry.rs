@@ -69,8 +69,6 @@ pub struct Cut<'a> {
     score: &'a [u8],
     side: Side<'a>,
     pub(super) prefix: Prefix,
-    /// The bits of a leading word that the score covers.
-    mask: u64,
 }
 
 impl<'a> Cut<'a> {
@@ -82,12 +80,7 @@ impl<'a> Cut<'a> {
             Side::AfterAll => &[0xFF; 16][..],
             Side::Before(member) | Side::After(member) => member,
         };
-        Self {
-            score,
-            side,
-            prefix: Prefix::new(score, rest),
-            mask: !u64::MAX.checked_shr(8 * score.len() as u32).unwrap_or(0),
-        }
+        Self { score, side, prefix: Prefix::new(score, rest) }
     }
 
     /// Where `entry` belongs.
@@ -111,17 +104,43 @@ impl<'a> Cut<'a> {
         }
     }
 
-    /// [`Self::is_above`] from the eight bytes where an entry's score starts, if they settle it.
+    #[inline(always)]
+    pub(super) fn leading_word(&self) -> LeadingWord {
+        LeadingWord::new(self.prefix.high, self.score.len())
+    }
+}
+
+/// Up to eight bytes from the start of a score, which settle most comparisons.
+#[derive(Clone, Copy)]
+pub struct LeadingWord {
+    word: u64,
+    /// The bits that the score covers.
+    mask: u64,
+}
+
+impl LeadingWord {
+    #[inline(always)]
+    fn new(word: u64, len: usize) -> Self {
+        let mask = !u64::MAX.checked_shr(8 * len as u32).unwrap_or(0);
+        Self { word: word & mask, mask }
+    }
+
+    #[inline(always)]
+    pub fn of(score: &[u8]) -> Self {
+        Self::new(leading_word(score), score.len())
+    }
+
+    /// Whether this is above the score that starts at `bytes[start]`, if eight bytes settle that.
     /// They may run past that score's end: scores that differ do so before either ends.
-    #[inline]
-    pub(super) fn is_above_word(&self, word: u64) -> Option<bool> {
-        let (theirs, ours) = (word & self.mask, self.prefix.high & self.mask);
-        (theirs != ours).then_some(theirs < ours)
+    #[inline(always)]
+    pub fn is_above(self, bytes: &[u8], start: usize) -> Option<bool> {
+        let theirs = u64::from_be_bytes(*bytes.get(start..start + 8)?.first_chunk()?) & self.mask;
+        (theirs != self.word).then_some(theirs < self.word)
     }
 }
 
 /// The first index in `range` for which `below` is false, given that it is true for a prefix.
-#[inline]
+#[inline(always)]
 pub fn partition_point(
     range: std::ops::Range<usize>,
     mut below: impl FnMut(usize) -> bool,

@@ -119,7 +119,10 @@ impl<'a> Worker<'a> {
             match (error.split(' ').next(), named) {
                 (Some("MOVED"), Some(owner)) => self.routes[tag] = owner,
                 (Some("READONLY"), _) => self.routes[tag] = (server + 1) % self.servers.len(),
-                (Some("ASK"), Some(target)) if commands[0][0] != "multi" => {
+                // The script does not declare its keys, so it could make one on both nodes.
+                (Some("ASK"), Some(target))
+                    if commands[0][0] != "multi" && command[0] != "eval" =>
+                {
                     *reply = self.exchange(target, &[words("asking"), command.clone()])?.pop()?;
                 }
                 _ => {}

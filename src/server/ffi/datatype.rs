@@ -91,9 +91,7 @@ unsafe extern "C" fn load(io: Io, version: c_int) -> *mut c_void {
             }
             Ok(value) => {
                 let value = Box::new(value);
-                if value.expiring() > 0 {
-                    expiry::expect(api!(RedisModule_GetContextFromIO)(io), &value);
-                }
+                expiry::expect(io, &value);
                 return Box::into_raw(value).cast();
             }
             Err(damage) => damage.to_string(),

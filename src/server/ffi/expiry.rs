@@ -19,7 +19,7 @@ use super::keys::{Handle, Keyspace, QUIETLY, WriteKey};
 use super::propagate::{Replicate, Word};
 use super::string::{Arg, OwnedString};
 use super::{Context, OK, admission, api, contain, flags, timer};
-use crate::server::timetable::{self, Address};
+use crate::server::timetable::{self, Address, Arrival};
 use crate::value::Value;
 
 /// A step goes on to another batch until this has passed.
@@ -51,13 +51,16 @@ pub fn track(keys: &Keyspace<'_>, key: &Handle<'_>, value: &Value) {
 /// Notes a value that has just been read, and is in no key yet.
 ///
 /// # Safety
-/// `context` must be valid.
-pub unsafe fn expect(context: Context, value: &Value) {
-    if let Some(deadline) = value.earliest_deadline() {
-        timetable::with(|timetable| timetable.expect(address(value), deadline.milliseconds()));
-        // SAFETY: the caller's promise.
-        unsafe { subscribe(context) };
-    }
+/// `io` must be the stream that it came from, and still valid.
+pub unsafe fn expect(io: *mut raw::RedisModuleIO, value: &Value) {
+    let Some(deadline) = value.earliest_deadline() else { return };
+    // SAFETY: the caller's promise, which covers the context that the stream gives.
+    let database = unsafe {
+        subscribe(api!(RedisModule_GetContextFromIO)(io));
+        raw::RedisModule_GetDbIdFromIO.map(|of| of(io)).filter(|&database| database >= 0)
+    };
+    let arrival = Arrival { address: address(value), time: deadline.milliseconds(), database };
+    timetable::with(|timetable| timetable.expect(arrival));
 }
 
 /// Every event costs the server a little once anyone listens, so this waits for the first deadline.

@@ -15,7 +15,6 @@ use crate::zset::entry::{Direction, Entry};
 pub struct RepeatedMember;
 
 pub struct Builder {
-    dimensions: usize,
     direction: Direction,
     /// In order of arrival, as are the ids in `slots` until the end.
     blocks: Vec<Block>,
@@ -27,10 +26,9 @@ pub struct Builder {
 impl Builder {
     pub fn new(dimensions: usize, direction: Direction) -> Self {
         Self {
-            dimensions,
             direction,
             blocks: Vec::new(),
-            filling: Block::default(),
+            filling: Block::new(dimensions),
             slots: Vec::new(),
             member_bytes: 0,
         }
@@ -112,19 +110,20 @@ impl Builder {
             Body::Small(first)
         } else {
             Body::Large(Box::new(Large {
+                dimensions: first.dimensions(),
                 list: SkipList::new(first, blocks),
                 index: Index::from_sorted(&self.slots),
                 member_bytes: self.member_bytes,
             }))
         };
-        ZSet { dimensions: self.dimensions, body }
+        ZSet { body }
     }
 }
 
 impl ZSet {
     /// A new set of the entries with these ranks.
     pub fn copy_ranks(&self, ranks: Range<usize>) -> Self {
-        let mut builder = Builder::new(self.dimensions, Direction::Ascending);
+        let mut builder = Builder::new(self.dimensions(), Direction::Ascending);
         self.entries(ranks, Direction::Ascending).for_each(|entry| builder.push(entry));
         builder.finish()
     }

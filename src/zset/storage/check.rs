@@ -42,7 +42,7 @@ impl ZSet {
         for block in blocks {
             for (at, entry) in block.entries().enumerate() {
                 assert!(previous < Some(entry));
-                assert_eq!(entry.score.numbers(Kinds::PLAIN).count(), self.dimensions);
+                assert_eq!(entry.score.numbers(Kinds::PLAIN).count(), self.dimensions());
                 assert_eq!(
                     block.opens(at),
                     previous.is_none_or(|previous| previous.score != entry.score)

@@ -17,6 +17,7 @@ pub struct Large {
     pub index: Index,
     /// The lengths of the members, summed.
     pub member_bytes: usize,
+    pub dimensions: usize,
 }
 
 impl Large {
@@ -58,6 +59,20 @@ impl Large {
         for (hash, block) in blocks {
             block.candidates(hash).for_each(|at| block.prefetch_entry(at));
         }
+    }
+
+    /// Readies the cache for writing members with these hashes at these cuts. Returns the blocks that
+    /// the cuts now fall in.
+    pub fn prefetch_writes<const N: usize>(
+        &self,
+        hashes: &[MemberHash; N],
+        cuts: &[Cut<'_>; N],
+    ) -> [Id; N] {
+        hashes.iter().for_each(|&hash| self.index.prefetch(hash));
+        let destinations = self.list.blocks_for(cuts.each_ref());
+        let present = hashes.map(|hash| self.index.blocks(hash).next());
+        present.into_iter().flatten().for_each(|id| self.list.block(id).prefetch());
+        destinations
     }
 
     /// Every entry whose member has this hash.

@@ -32,7 +32,6 @@ pub use write::Written;
 const SMALL: Capacity = Capacity { entries: 128, bytes: 4096 };
 
 pub struct ZSet {
-    dimensions: usize,
     body: Body,
 }
 
@@ -44,12 +43,15 @@ enum Body {
 
 impl ZSet {
     pub fn new(dimensions: usize) -> Self {
-        Self { dimensions, body: Body::Small(Block::default()) }
+        Self { body: Body::Small(Block::new(dimensions)) }
     }
 
     #[inline]
     pub fn dimensions(&self) -> usize {
-        self.dimensions
+        match &self.body {
+            Body::Small(block) => block.dimensions(),
+            Body::Large(large) => large.dimensions,
+        }
     }
 
     #[inline]

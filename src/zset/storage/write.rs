@@ -1,12 +1,20 @@
 //! Changes to a set, and its moves between the small form and the large.
 
+use std::array::from_fn;
 use std::ops::Range;
+
+use arrayvec::ArrayVec;
 
 use super::hash::MemberHash;
 use super::skiplist::{Id, Spot};
 use super::{Body, SMALL, ZSet};
 use crate::score::ScoreRef;
 use crate::zset::entry::{Cut, Entry};
+
+/// How many writes fetch their memory side by side.
+const GROUP: usize = 8;
+/// A set of up to so many members stays in the processor's caches, and gains nothing by that.
+const CACHED: usize = if cfg!(test) { 16 } else { 16_384 };
 
 /// What writing a score did.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -49,6 +57,24 @@ impl MemberMut<'_> {
         self.write(entry, &Cut::before(entry), None)
     }
 
+    #[inline(always)]
+    fn write_if(
+        self,
+        entry: Entry<'_>,
+        cut: &Cut<'_>,
+        destination: Option<Id>,
+        admit: impl FnOnce(Option<ScoreRef<'_>>) -> bool,
+    ) -> Written {
+        let present = self.score();
+        if !admit(present) {
+            Written::Refused
+        } else if present == Some(entry.score) {
+            Written::Unchanged
+        } else {
+            self.write(entry, cut, destination)
+        }
+    }
+
     /// `destination` is the block for `cut`, if that is known.
     fn write(self, entry: Entry<'_>, cut: &Cut<'_>, destination: Option<Id>) -> Written {
         match &mut self.set.body {
@@ -59,8 +85,11 @@ impl MemberMut<'_> {
                 block.insert(block.count_below(cut), entry, self.hash);
             }
             Body::Large(large) => {
-                let block = destination.unwrap_or_else(|| large.destination(cut));
-                large.write(self.spot, entry, self.hash, cut, block);
+                let nearby = self.spot.filter(|old| destination.is_none_or(|id| id == old.block));
+                if !nearby.is_some_and(|old| large.list.rescore(old, entry, self.hash, cut)) {
+                    let block = destination.unwrap_or_else(|| large.destination(cut));
+                    large.write(self.spot, entry, self.hash, cut, block);
+                }
             }
         }
         self.set.choose_form();
@@ -104,30 +133,64 @@ impl ZSet {
             Body::Small(_) => None,
             Body::Large(large) => Some(large.destination(&cut)),
         };
-        let member = self.find_mut(entry.member, hash);
-        let present = member.score();
-        if !admit(present) {
-            Written::Refused
-        } else if present == Some(entry.score) {
-            Written::Unchanged
-        } else {
-            member.write(entry, &cut, destination)
-        }
+        self.find_mut(entry.member, hash).write_if(entry, &cut, destination, admit)
     }
 
-    /// [`Self::put`] for each entry in turn. `admit` also gets the new score.
-    #[inline]
+    /// [`Self::put`] for each entry in turn, but faster, as their cache misses overlap. `admit` also
+    /// gets the new score.
+    #[inline(always)]
     pub fn put_each<'a>(
         &mut self,
-        entries: impl ExactSizeIterator<Item = Entry<'a>>,
+        mut entries: impl ExactSizeIterator<Item = Entry<'a>>,
         admit: impl Fn(Option<ScoreRef<'_>>, ScoreRef<'_>) -> bool,
         mut visit: impl FnMut(Written),
     ) {
-        entries.for_each(|entry| visit(self.put(entry, |present| admit(present, entry.score))));
+        while let Some(entry) = entries.next() {
+            if entries.len() >= GROUP - 1 && self.len() > CACHED {
+                let group =
+                    from_fn(|n| if n == 0 { entry } else { entries.next().unwrap_or(entry) });
+                self.put_group(group, &admit, &mut visit);
+            } else {
+                visit(self.put(entry, |present| admit(present, entry.score)));
+            }
+        }
     }
 
+    #[inline(never)]
+    fn put_group(
+        &mut self,
+        group: [Entry<'_>; GROUP],
+        admit: impl Fn(Option<ScoreRef<'_>>, ScoreRef<'_>) -> bool,
+        mut visit: impl FnMut(Written),
+    ) {
+        let hashes = group.map(|entry| MemberHash::of(entry.member));
+        let cuts = group.map(Cut::before);
+        let hints = match &self.body {
+            Body::Small(_) => None,
+            Body::Large(large) => Some(large.prefetch_writes(&hashes, &cuts)),
+        };
+        for (n, (entry, cut)) in group.into_iter().zip(&cuts).enumerate() {
+            // The writes before this one may have moved its place to another block.
+            let destination = hints.map(|hints| hints[n]).filter(
+                |&id| matches!(&self.body, Body::Large(large) if large.list.surrounds(id, cut)),
+            );
+            let member = self.find_mut(entry.member, hashes[n]);
+            visit(member.write_if(entry, cut, destination, |present| admit(present, entry.score)));
+        }
+    }
+
+    /// Removes each member that is there, their cache misses overlapping.
     pub fn remove_each(&mut self, members: &[&[u8]]) {
-        members.iter().for_each(|member| _ = self.member_mut(member).remove());
+        for group in members.chunks(2 * GROUP) {
+            let hashes: ArrayVec<_, { 2 * GROUP }> =
+                group.iter().map(|member| MemberHash::of(member)).collect();
+            if let Body::Large(large) = &self.body {
+                large.prefetch_members(&hashes);
+            }
+            for (member, hash) in group.iter().zip(hashes) {
+                self.find_mut(member, hash).remove();
+            }
+        }
     }
 
     #[inline]
@@ -142,7 +205,7 @@ impl ZSet {
     /// Removes the entries of these ranks, which must all exist.
     pub fn remove_ranks(&mut self, ranks: Range<usize>) {
         if ranks.len() == self.len() {
-            *self = Self::new(self.dimensions);
+            *self = Self::new(self.dimensions());
         } else if !ranks.is_empty() {
             match &mut self.body {
                 Body::Small(block) => _ = block.remove(ranks),

@@ -2,8 +2,8 @@
 
 use std::ops::Range;
 
-use super::{Block, DIRECTORY_BYTES, LONG, OPENS, SIGNED};
-use crate::zset::entry::Entry;
+use super::{Block, DIRECTORY_BYTES, LONG, OPENS, SHAPED, SIGNED, UNSET};
+use crate::zset::entry::{Entry, LeadingWord};
 use crate::zset::storage::hash::MemberHash;
 use crate::zset::storage::memory::size_class;
 
@@ -11,28 +11,34 @@ impl Block {
     /// Puts `entry` at `at`, its place in the order. Returns how many runs the block gained.
     #[inline]
     pub fn insert(&mut self, at: usize, entry: Entry<'_>, hash: MemberHash) -> usize {
-        let ties_with = |at: usize| self.bytes[self.start(at)..].starts_with(entry.score.ordered);
+        let word = LeadingWord::of(entry.score.ordered);
+        let ties_with = |at: usize| {
+            let start = self.start(at);
+            word.is_above(&self.bytes, start).is_none()
+                && self.bytes[start..].starts_with(entry.score.ordered)
+        };
         let opens = at == 0 || !ties_with(at - 1);
         let takes_over_run = opens && at < self.len() && ties_with(at);
 
         let zeros = entry.score.negative_zeros;
         let is_long = entry.member.len() >= LONG.into();
         let inline = if is_long { &[] } else { entry.member };
-        let size = entry.score.ordered.len()
-            + inline.len()
-            + zeros.len()
-            + usize::from(!zeros.is_empty())
-            + 1;
+        let shape = if is_long { LONG } else { inline.len() as u8 };
+        if self.common.usual_shape == UNSET {
+            self.common.usual_shape = shape;
+        }
+        let is_shaped = shape != self.common.usual_shape || !zeros.is_empty();
+        let trailer = usize::from(is_shaped) + zeros.len() + usize::from(!zeros.is_empty());
+        let size = entry.score.ordered.len() + inline.len() + trailer;
         let start = self.open_gap(at, 1, size);
 
         let (score, rest) = self.bytes[start..start + size].split_at_mut(entry.score.ordered.len());
         let (member, trailer) = rest.split_at_mut(inline.len());
         score.copy_from_slice(entry.score.ordered);
         member.copy_from_slice(inline);
-        let shape = if is_long { LONG } else { inline.len() as u8 };
-        if zeros.is_empty() {
-            trailer[0] = shape;
-        } else {
+        if let [only] = trailer {
+            *only = shape;
+        } else if is_shaped {
             trailer[..zeros.len()].copy_from_slice(zeros);
             trailer[zeros.len()..].copy_from_slice(&[(zeros.len() - 1) as u8, shape | SIGNED]);
         }
@@ -42,7 +48,8 @@ impl Block {
 
         let tag = self.tags_offset() + at;
         self.bytes[tag] = hash.tag();
-        self.ends_mut()[at] = (((start + size) as u16) | (u16::from(opens) * OPENS)).to_ne_bytes();
+        let flags = (u16::from(opens) * OPENS) | (u16::from(is_shaped) * SHAPED);
+        self.ends_mut()[at] = ((start + size) as u16 | flags).to_ne_bytes();
         if takes_over_run {
             self.continue_run(at + 1);
         }
@@ -95,6 +102,7 @@ impl Block {
     /// The first half of a move: long members have left, and the caller drops the rest.
     fn copy_out(&mut self, range: Range<usize>, target: &mut Block, at: usize) {
         let source = self.start(range.start)..self.start(range.end);
+        target.common = self.common;
         let start = target.open_gap(at, range.len(), source.len());
         target.bytes[start..][..source.len()].copy_from_slice(&self.bytes[source.clone()]);
         let tags = target.tags_offset() + at;
@@ -109,7 +117,7 @@ impl Block {
     #[inline]
     fn open_gap(&mut self, at: usize, count: usize, size: usize) -> usize {
         let needed = self.footprint() + size + DIRECTORY_BYTES * count;
-        debug_assert!(self.used() + size < OPENS.into());
+        debug_assert!(self.used() + size < SHAPED.into());
         if needed > self.bytes.len() {
             self.reallocate(size_class(needed));
         }

@@ -3,9 +3,11 @@
 //! ```text
 //! | entry 0 | entry 1 | ... | spare | end 0, end 1, ... | tag 0, tag 1, ... |
 //!
-//! entry:  score | member | [negative zeros | their count - 1] | shape
+//! entry:  score | member, if it has the set's usual shape; or else
+//!         score | member | [negative zeros | their count - 1] | shape
 //! shape:  the member's length, or LONG if it is kept outside; plus SIGNED if `[...]` is there
-//! end:    u16, the offset after the entry; plus OPENS if its score differs from the one before
+//! end:    u16, the offset after the entry; plus SHAPED if that has the second form, and OPENS if
+//!         its score differs from the one before
 //! tag:    one byte of the member's hash
 //! ```
 //!
@@ -27,7 +29,9 @@ use long::LongMembers;
 
 const LONG: u8 = 0x7F;
 const SIGNED: u8 = 0x80;
+const UNSET: u8 = 0xFF;
 const OPENS: u16 = 0x8000;
+const SHAPED: u16 = 0x4000;
 
 /// An end and a tag.
 const DIRECTORY_BYTES: usize = 3;
@@ -44,7 +48,7 @@ pub struct Capacity {
 
 impl Capacity {
     /// So few entries always fit, however wide their scores. An entry is under 2.5 KiB, which
-    /// keeps every offset clear of [`OPENS`].
+    /// keeps every offset clear of [`SHAPED`].
     const ALWAYS: usize = 4;
 
     #[inline]
@@ -53,8 +57,18 @@ impl Capacity {
     }
 }
 
+/// What all the blocks of a set have in common. It lies in a block's padding.
+#[derive(Clone, Copy, Default)]
+struct Common {
+    dimensions: u16,
+    /// That of the first member that the set had, since ids tend to be of one length.
+    usual_shape: u8,
+}
+
+/// A default block is only for moving entries into, and takes its [`Common`] from their block.
 #[derive(Default)]
 pub struct Block {
+    common: Common,
     bytes: Box<[u8]>,
     long: LongMembers,
     len: u16,
@@ -63,6 +77,16 @@ pub struct Block {
 }
 
 impl Block {
+    pub fn new(dimensions: usize) -> Self {
+        let common = Common { dimensions: dimensions as u16, usual_shape: UNSET };
+        Self { common, ..Self::default() }
+    }
+
+    #[inline]
+    pub fn dimensions(&self) -> usize {
+        self.common.dimensions.into()
+    }
+
     #[inline]
     pub fn len(&self) -> usize {
         self.len.into()
@@ -117,8 +141,12 @@ impl Block {
     #[inline(always)]
     pub fn entry(&self, at: usize) -> Entry<'_> {
         let ends = self.ends();
-        let end = start_in(ends, at + 1) - 1;
-        let (mut body, shape) = (&self.bytes[start_in(ends, at)..end], self.bytes[end]);
+        let end = u16::from_ne_bytes(ends[at]);
+        let mut body = &self.bytes[start_in(ends, at)..offset(ends[at])];
+        let mut shape = self.common.usual_shape;
+        if end & SHAPED != 0 {
+            shape = *body.split_off_last().unwrap_or(&0);
+        }
         let mut negative_zeros: &[u8] = &[];
         if shape & SIGNED != 0
             && let [rest @ .., extra] = body
@@ -168,16 +196,34 @@ impl Block {
     /// How many entries are below `cut`.
     #[inline]
     pub fn count_below(&self, cut: &Cut<'_>) -> usize {
-        let ends = self.ends();
-        partition_point(0..self.len(), |at| {
-            let word =
-                self.bytes[start_in(ends, at)..].first_chunk().copied().map(u64::from_be_bytes);
-            word.and_then(|word| cut.is_above_word(word)).unwrap_or_else(|| self.is_below(at, cut))
-        })
+        let Some((_, ends)) = self.ends().split_last() else { return 0 };
+        let (bytes, word) = (&*self.bytes, cut.leading_word());
+        // Each end is where the next entry starts, which leaves the first to be asked last.
+        let below = |at: usize| {
+            word.is_above(bytes, offset(ends[at]))
+                .unwrap_or_else(|| self.is_below_whole(at + 1, cut))
+        };
+        match partition_point(0..ends.len(), below) {
+            0 => self.is_below(0, cut).into(),
+            later => later + 1,
+        }
     }
 
-    #[inline(never)]
+    /// Whether some entries are below `cut` and some are not, so that it falls in no other block.
+    #[inline]
+    pub fn surrounds(&self, cut: &Cut<'_>) -> bool {
+        self.len() > 1 && self.is_below(0, cut) && !self.is_below(self.len() - 1, cut)
+    }
+
+    #[inline(always)]
     fn is_below(&self, at: usize, cut: &Cut<'_>) -> bool {
+        let settled = cut.leading_word().is_above(&self.bytes, self.start(at));
+        settled.unwrap_or_else(|| self.is_below_whole(at, cut))
+    }
+
+    #[cold]
+    #[inline(never)]
+    fn is_below_whole(&self, at: usize, cut: &Cut<'_>) -> bool {
         cut.is_above(self.entry(at))
     }
 
@@ -210,5 +256,10 @@ impl Block {
 
 #[inline]
 fn start_in(ends: &[[u8; 2]], at: usize) -> usize {
-    ends.get(at.wrapping_sub(1)).map_or(0, |end| (u16::from_ne_bytes(*end) & !OPENS).into())
+    ends.get(at.wrapping_sub(1)).map_or(0, |&end| offset(end))
+}
+
+#[inline(always)]
+fn offset(end: [u8; 2]) -> usize {
+    (u16::from_ne_bytes(end) & (SHAPED - 1)).into()
 }

@@ -8,14 +8,15 @@
 //! others hold aliases.
 
 mod shard;
+mod slot;
 
 use super::hash::MemberHash;
 use super::memory::{Defragmenter, buffer_bytes};
 use super::skiplist::Id;
 use shard::Shard;
-pub use shard::Slot;
+pub use slot::Slot;
 
-/// A table with more slots splits. It then still fits jemalloc's largest small size, 14 KiB.
+/// A table with more slots splits. That bounds a rebuild to some ten microseconds.
 const SPLIT_ABOVE: usize = if cfg!(test) { 64 } else { 1280 };
 const MERGE_BELOW: usize = SPLIT_ABOVE / 2;
 
@@ -83,14 +84,18 @@ impl Index {
     /// The blocks that hold a member with this hash, once for each such member.
     #[inline]
     pub fn blocks(&self, hash: MemberHash) -> impl Iterator<Item = Id> {
-        self.directory[self.owner(hash)].matches(hash).map(Slot::block)
+        self.directory[self.owner(hash)].blocks(hash)
     }
 
     /// Every slot from `hash` up, in hash order.
     pub fn slots_from(&self, hash: MemberHash) -> impl Iterator<Item = Slot> {
         let owner = self.owner(hash);
-        let later = self.directory[owner + 1..].iter().flat_map(Shard::slots);
+        let later = (owner + 1..self.directory.len()).flat_map(|place| self.slots_at(place));
         self.directory[owner].slots_from(hash).chain(later)
+    }
+
+    fn slots_at(&self, place: usize) -> impl Iterator<Item = Slot> + Clone {
+        self.directory[place].slots(MemberHash(((place as u64) << 32 >> self.depth) as u32))
     }
 
     #[inline]
@@ -114,8 +119,10 @@ impl Index {
     /// Records that a member moved between blocks.
     #[inline]
     pub fn repoint(&mut self, hash: MemberHash, from: Id, to: Id) {
-        let owner = self.owner(hash);
-        self.directory[owner].replace(Slot::new(hash, from), Slot::new(hash, to));
+        if from != to {
+            let [old, new] = [from, to].map(|block| Slot::new(hash, block));
+            self.edit(self.owner(hash), |shard| shard.replace(old, new));
+        }
     }
 
     #[inline]
@@ -145,10 +152,10 @@ impl Index {
         }
         let owner = self.owner(hash);
         let (shard, upper) = (&self.directory[owner], owner + self.width(owner) / 2);
-        let depth = shard.depth() + 1;
-        let below = shard.slots().take_while(|slot| self.place(slot.hash()) < upper).count();
-        let low = Shard::build(shard.slots().take(below), below, depth);
-        let high = Shard::build(shard.slots().skip(below), shard.len() - below, depth);
+        let (depth, slots) = (shard.depth() + 1, self.slots_at(owner));
+        let below = slots.clone().take_while(|slot| self.place(slot.hash()) < upper).count();
+        let low = Shard::build(slots.clone().take(below), below, depth);
+        let high = Shard::build(slots.skip(below), shard.len() - below, depth);
         self.install(owner, low);
         self.install(upper, high);
         if depth == self.depth {
@@ -170,7 +177,8 @@ impl Index {
         if low.depth() != high.depth() || len >= MERGE_BELOW {
             return false;
         }
-        let joined = Shard::build(low.slots().chain(high.slots()), len, depth - 1);
+        let slots = self.slots_at(owner & !width).chain(self.slots_at(owner | width));
+        let joined = Shard::build(slots, len, depth - 1);
         self.install(owner & !width, joined);
         if depth == self.depth {
             self.deepest -= 2;

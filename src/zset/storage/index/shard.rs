@@ -4,82 +4,66 @@
 //! first larger hash, a resize is one pass that hashes nothing, and a scan can resume anywhere.
 //! Its size is any size class, not only a power of two, which keeps memory a member level.
 
+use super::slot::{Packing, Slot};
 use crate::zset::storage::hash::MemberHash;
 use crate::zset::storage::memory::{Defragmenter, size_class};
 use crate::zset::storage::prefetch::prefetch;
 use crate::zset::storage::skiplist::Id;
 
-/// A member's hash above the id of its block.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-pub struct Slot(u64);
-
-impl Slot {
-    /// Sorts after every slot in use, since no block has the highest id.
-    const EMPTY: Self = Self(u64::MAX);
-
-    #[inline]
-    pub fn new(hash: MemberHash, block: Id) -> Self {
-        Self(u64::from(hash.0) << 32 | block.index() as u64)
-    }
-
-    #[inline]
-    pub fn hash(self) -> MemberHash {
-        MemberHash((self.0 >> 32) as u32)
-    }
-
-    #[inline]
-    pub fn block(self) -> Id {
-        Id::new(self.0 as u32 as usize)
-    }
-}
-
 /// Slots past the last home, for the last cluster to spill into.
 const SPILL: usize = 8;
+/// Bytes past the last slot, so that it too can be read as a word.
+const PADDING: usize = 3;
 
 /// Percentages of the homes in use: a table grows above `FULL` and shrinks below `SPARSE`, either
 /// way to `REBUILT` or a little under.
-const FULL: usize = 84;
-const REBUILT: usize = 76;
-const SPARSE: usize = 40;
+const FULL: usize = 87;
+const REBUILT: usize = 83;
+const SPARSE: usize = 45;
 
-#[derive(Default)]
 pub struct Shard {
-    slots: Box<[Slot]>,
+    /// Packed slots, and then all ones to the end.
+    bytes: Box<[u8]>,
     len: u32,
     /// How many slots a probe can start from.
     homes: u32,
-    /// How many leading bits its hashes share.
-    depth: u8,
+    packing: Packing,
 }
 
 impl Shard {
-    /// A table of the `len` slots that `sorted` yields.
-    pub fn build(sorted: impl Iterator<Item = Slot>, len: usize, depth: u8) -> Self {
-        let fit = |slots: usize| size_class(slots * size_of::<Slot>()) / size_of::<Slot>();
-        let size = fit(len * 100 / REBUILT + 1 + SPILL);
-        let mut shard = Self {
-            slots: Box::default(),
-            len: len as u32,
-            homes: (size - SPILL).min(u32::MAX as usize) as u32,
-            depth,
-        };
-        let mut slots = vec![Slot::EMPTY; size];
-        let mut next = 0;
-        for slot in sorted {
-            let at = shard.home(slot.hash()).max(next);
-            if at == slots.len() {
-                slots.resize(fit(at + 1), Slot::EMPTY);
+    /// A table of the `len` slots that `sorted` yields, which share `depth` leading bits.
+    pub fn build(sorted: impl Iterator<Item = Slot> + Clone, len: usize, depth: u8) -> Self {
+        let mut packing = Packing::narrowest(depth);
+        loop {
+            match Self::pack(sorted.clone(), len, packing) {
+                Some(shard) => return shard,
+                None => packing = packing.wider(),
             }
-            slots[at] = slot;
-            next = at + 1;
         }
-        shard.slots = slots.into_boxed_slice();
-        shard
+    }
+
+    /// `None` if some block's id is too large for `packing`.
+    fn pack(sorted: impl Iterator<Item = Slot>, len: usize, packing: Packing) -> Option<Self> {
+        let width = packing.width();
+        let fit = |slots: usize| size_class(slots * width + PADDING);
+        let size = fit(len * 100 / REBUILT + 1 + SPILL);
+        let homes = ((size - PADDING) / width - SPILL).min(u32::MAX as usize) as u32;
+        let (mut bytes, mut next) = (vec![u8::MAX; size], 0);
+        for slot in sorted {
+            let code = packing.pack(slot)?;
+            let at = packing.home(code, homes).max(next);
+            next = at + 1;
+            if next * width + PADDING > bytes.len() {
+                bytes.resize(fit(next), u8::MAX);
+            }
+            bytes[at * width..][..8].copy_from_slice(&(code | !packing.empty()).to_le_bytes());
+        }
+        Some(Self { bytes: bytes.into_boxed_slice(), len: len as u32, homes, packing })
     }
 
     /// A directory entry that only says how deep the table in charge of it is.
     pub fn alias(depth: u8) -> Self {
-        Self { depth, ..Self::default() }
+        Self { bytes: Box::default(), len: 0, homes: 0, packing: Packing::narrowest(depth) }
     }
 
     #[inline]
@@ -87,106 +71,146 @@ impl Shard {
         self.len as usize
     }
 
+    /// How many leading bits its hashes share.
     #[inline]
     pub fn depth(&self) -> u8 {
-        self.depth
+        self.packing.depth()
     }
 
     #[inline]
     pub fn heap_bytes(&self) -> usize {
-        size_of_val(&*self.slots)
+        self.bytes.len()
     }
 
-    #[inline]
-    fn home(&self, hash: MemberHash) -> usize {
-        ((u64::from(hash.0 << self.depth) * u64::from(self.homes)) >> 32) as usize
+    /// The packed slot that starts at this byte. `None` past the end.
+    #[inline(always)]
+    fn code(&self, offset: usize) -> Option<u64> {
+        let word = self.bytes.get(offset..offset + 8)?.first_chunk()?;
+        Some(u64::from_le_bytes(*word) & self.packing.empty())
+    }
+
+    #[inline(always)]
+    fn set_code(&mut self, offset: usize, code: u64) {
+        if let Some(word) = self.bytes[offset..].first_chunk_mut() {
+            *word = (u64::from_le_bytes(*word) & !self.packing.empty() | code).to_le_bytes();
+        }
+    }
+
+    /// The offset of the first slot from `offset` on that `stops` holds for, or else of the end.
+    #[inline(always)]
+    fn probe(&self, mut offset: usize, stops: impl Fn(u64, usize) -> bool) -> usize {
+        while self.code(offset).is_some_and(|code| !stops(code, offset)) {
+            offset += self.packing.width();
+        }
+        offset
+    }
+
+    /// The offset where a probe for this packed slot starts.
+    #[inline(always)]
+    fn home(&self, code: u64) -> usize {
+        self.packing.home(code, self.homes) * self.packing.width()
     }
 
     /// Where the slots with this hash start, or would.
-    #[inline]
+    #[inline(always)]
     fn seek(&self, hash: MemberHash) -> usize {
-        let (home, lowest) = (self.home(hash), Slot(u64::from(hash.0) << 32));
-        home + self.slots[home..].iter().take_while(|&&slot| slot < lowest).count()
+        let lowest = self.packing.lowest(hash);
+        self.probe(self.home(lowest), |code, _| code >= lowest)
     }
 
-    #[inline]
+    /// Where a slot is, which must be in the table.
+    #[inline(always)]
     fn position(&self, slot: Slot) -> Option<usize> {
-        let home = self.home(slot.hash());
-        Some(home + self.slots[home..].iter().position(|&other| other == slot)?)
+        let wanted = self.packing.pack(slot)?;
+        let offset = self.probe(self.home(wanted), |code, _| code == wanted);
+        let found = self.code(offset).map(|_| offset);
+        debug_assert!(found.is_some(), "the slot is not in the index");
+        found
     }
 
     #[inline]
     pub fn prefetch(&self, hash: MemberHash) {
-        let home = self.home(hash);
-        prefetch(&self.slots[home..home + SPILL]);
+        let home = self.home(self.packing.lowest(hash));
+        prefetch(&self.bytes[home..home + SPILL * self.packing.width()]);
     }
 
-    #[inline]
-    pub fn matches(&self, hash: MemberHash) -> impl Iterator<Item = Slot> {
-        let rest = self.slots[self.seek(hash)..].iter().copied();
-        rest.take_while(move |&slot| slot.hash() == hash && slot != Slot::EMPTY)
+    /// The block of each slot with this hash.
+    #[inline(always)]
+    pub fn blocks(&self, hash: MemberHash) -> impl Iterator<Item = Id> {
+        let (mut offset, packing) = (self.seek(hash), self.packing);
+        std::iter::from_fn(move || {
+            let block = packing.block_if(self.code(offset)?, hash)?;
+            offset += packing.width();
+            Some(block)
+        })
     }
 
-    pub fn slots(&self) -> impl Iterator<Item = Slot> + Clone {
-        in_use(&self.slots)
+    /// `leading` is any hash that the table is in charge of.
+    pub fn slots(&self, leading: MemberHash) -> impl Iterator<Item = Slot> + Clone {
+        self.slots_in(0..self.bytes.len(), leading)
     }
 
     /// The slots from `hash` up, which must be one of this table's hashes.
     pub fn slots_from(&self, hash: MemberHash) -> impl Iterator<Item = Slot> {
-        in_use(&self.slots[self.seek(hash)..])
+        self.slots_in(self.seek(hash)..self.bytes.len(), hash)
+    }
+
+    fn slots_in(
+        &self,
+        offsets: std::ops::Range<usize>,
+        leading: MemberHash,
+    ) -> impl Iterator<Item = Slot> + Clone {
+        let packing = self.packing;
+        let codes = offsets.step_by(packing.width()).filter_map(|offset| self.code(offset));
+        codes.filter_map(move |code| packing.unpack(code, leading))
     }
 
     #[inline]
     pub fn insert(&mut self, slot: Slot) {
         let at = self.seek(slot.hash());
-        let gap = self.slots[at..].iter().position(|&other| other == Slot::EMPTY);
-        match gap {
-            Some(gap) if self.len() * 100 < self.homes as usize * FULL => {
-                self.slots.copy_within(at..at + gap, at + 1);
-                self.slots[at] = slot;
+        let gap = self.probe(at, |code, _| code == self.packing.empty());
+        let has_room = self.code(gap).is_some() && self.len() * 100 < self.homes as usize * FULL;
+        match self.packing.pack(slot) {
+            Some(code) if has_room => {
+                self.bytes.copy_within(at..gap, at + self.packing.width());
+                self.set_code(at, code);
                 self.len += 1;
             }
-            _ => {
-                let (below, above) = self.slots.split_at(at);
-                let sorted = in_use(below).chain([slot]).chain(in_use(above));
-                *self = Self::build(sorted, self.len() + 1, self.depth);
-            }
+            _ => self.rebuild_with(slot, at),
         }
+    }
+
+    #[cold]
+    fn rebuild_with(&mut self, slot: Slot, at: usize) {
+        let [below, above] = [0..at, at..self.bytes.len()].map(|at| self.slots_in(at, slot.hash()));
+        *self = Self::build(below.chain([slot]).chain(above), self.len() + 1, self.depth());
     }
 
     #[inline]
     pub fn remove(&mut self, slot: Slot) {
-        let Some(mut at) = self.position(slot) else {
-            return debug_assert!(false, "the slot is not in the index");
-        };
-        while let Some(&next) = self.slots.get(at + 1)
-            && next != Slot::EMPTY
-            && self.home(next.hash()) <= at
-        {
-            self.slots[at] = next;
-            at += 1;
-        }
-        self.slots[at] = Slot::EMPTY;
+        let Some(at) = self.position(slot) else { return };
+        let (width, empty) = (self.packing.width(), self.packing.empty());
+        let end = self.probe(at + width, |code, at| code == empty || self.home(code) == at);
+        self.bytes.copy_within(at + width..end, at);
+        self.set_code(end - width, empty);
         self.len -= 1;
         if (self.len() + SPILL) * 100 < self.homes as usize * SPARSE {
-            *self = Self::build(self.slots(), self.len(), self.depth);
+            *self = Self::build(self.slots(slot.hash()), self.len(), self.depth());
         }
     }
 
     /// Swaps a slot for one with the same hash.
     #[inline]
     pub fn replace(&mut self, old: Slot, new: Slot) {
-        match self.position(old) {
-            Some(at) => self.slots[at] = new,
-            None => debug_assert!(false, "the slot is not in the index"),
+        if let Some((at, code)) = self.position(old).zip(self.packing.pack(new)) {
+            self.set_code(at, code);
+        } else {
+            self.remove(old);
+            self.insert(new);
         }
     }
 
     pub fn defragment(&mut self, mover: &mut impl Defragmenter) {
-        mover.slice(&mut self.slots);
+        mover.slice(&mut self.bytes);
     }
-}
-
-fn in_use(slots: &[Slot]) -> impl Iterator<Item = Slot> + Clone {
-    slots.iter().copied().filter(|&slot| slot != Slot::EMPTY)
 }

@@ -11,8 +11,8 @@ impl Index {
         assert!(self.deepest > 0);
         assert_eq!(self.directory.iter().map(Shard::heap_bytes).sum::<usize>(), self.table_bytes);
         for (place, shard) in self.directory.iter().enumerate() {
-            assert_eq!(shard.slots().count(), shard.len());
-            for slot in shard.slots() {
+            assert_eq!(self.slots_at(place).count(), shard.len());
+            for slot in self.slots_at(place) {
                 assert_eq!(self.owner(slot.hash()), place);
                 assert!(self.blocks(slot.hash()).any(|block| block == slot.block()));
             }
@@ -46,5 +46,23 @@ fn bunched_hashes_keep_the_index_small_and_right() {
         }
         assert_eq!(index.check(), []);
         assert_eq!(index.depth, 0);
+    }
+}
+
+#[test]
+fn a_table_widens_for_any_id() {
+    let mut rng = StdRng::seed_from_u64(5);
+    let mut index = Index::from_sorted(&[]);
+    let mut slots = Vec::new();
+    for id in (1..32).flat_map(|bits| [-2, -1, 0].map(|step: i64| (1 << bits) + step)) {
+        let (hash, id) = (MemberHash(rng.random()), Id::new(id as usize));
+        index.insert(MemberHash(u32::MAX), id);
+        index.insert(hash, Id::new(0));
+        index.repoint(hash, Id::new(0), id);
+        slots.extend([Slot::new(MemberHash(u32::MAX), id), Slot::new(hash, id)]);
+        let mut held = index.check();
+        held.sort();
+        slots.sort();
+        assert_eq!(held, slots);
     }
 }

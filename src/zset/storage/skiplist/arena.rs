@@ -54,6 +54,11 @@ impl<T> Arena<T> {
     }
 
     #[inline]
+    pub fn get(&self, id: Id) -> Option<&T> {
+        self.pages.get(id.index() / PAGE)?.get(id.index() % PAGE)?.as_ref()
+    }
+
+    #[inline]
     fn cell(&mut self, id: Id) -> &mut Option<T> {
         &mut self.pages[id.index() / PAGE][id.index() % PAGE]
     }

@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use super::{Id, Node, SkipList, Span, Spot};
-use crate::zset::entry::Entry;
+use crate::zset::entry::{Cut, Entry};
 use crate::zset::storage::block::{Block, Capacity};
 use crate::zset::storage::hash::MemberHash;
 
@@ -52,6 +52,34 @@ impl SkipList {
         self.edit(id, |block| block.transfer(keep..len, &mut upper, 0));
         let to = self.add_block_after(id, upper);
         Some(Moved { from: id, to, range: 0..len - keep })
+    }
+
+    /// Gives the member at `old` a new score, if that leaves the first and last entries of its block
+    /// as they are, and so its neighbours and its link's prefix. Returns whether it did.
+    #[inline]
+    pub fn rescore(
+        &mut self,
+        old: Spot,
+        entry: Entry<'_>,
+        hash: MemberHash,
+        cut: &Cut<'_>,
+    ) -> bool {
+        let (block, score) = (self.block(old.block), entry.score);
+        let is_inside = (1..block.len() - 1).contains(&old.at)
+            && block.used() + score.ordered.len() + score.negative_zeros.len() < FULL.bytes
+            && block.surrounds(cut);
+        if is_inside {
+            let (lost, gained) = self.edit(old.block, |block| {
+                (
+                    block.remove(old.at..old.at + 1),
+                    block.insert(block.count_below(cut), entry, hash),
+                )
+            });
+            if lost != gained {
+                self.adjust(0, old.block, Span::new(0, gained) + -Span::new(0, lost));
+            }
+        }
+        is_inside
     }
 
     /// Drops some entries of a block, but never the list's last, and merges the block if it is thin.

@@ -15,18 +15,15 @@ use crate::zset::storage::prefetch::prefetch;
 /// fewer, to reach every height with few members.
 pub const FANOUT: usize = if cfg!(test) { 8 } else { 62 };
 
-/// What a link passes over. The arithmetic wraps, so a span can also be a negative change.
+/// What a link passes over: members, and above them in the same word how many runs of equal scores
+/// open there, which give dense ranks. The arithmetic wraps, so a span can be a negative change.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
-pub struct Span {
-    members: u32,
-    /// How many runs of equal scores open there. Summed, these give dense ranks.
-    runs: u32,
-}
+pub struct Span(u64);
 
 impl Span {
     #[inline]
     pub fn new(members: usize, runs: usize) -> Self {
-        Self { members: members as u32, runs: runs as u32 }
+        Self((runs as u64) << 32 | members as u64)
     }
 
     pub fn of(block: &Block) -> Self {
@@ -35,12 +32,12 @@ impl Span {
 
     #[inline]
     pub fn members(self) -> usize {
-        self.members as usize
+        self.0 as u32 as usize
     }
 
     #[inline]
     pub fn runs(self) -> usize {
-        self.runs as usize
+        (self.0 >> 32) as usize
     }
 }
 
@@ -49,10 +46,7 @@ impl Add for Span {
 
     #[inline]
     fn add(self, other: Self) -> Self {
-        Self {
-            members: self.members.wrapping_add(other.members),
-            runs: self.runs.wrapping_add(other.runs),
-        }
+        Self(self.0.wrapping_add(other.0))
     }
 }
 
@@ -61,7 +55,7 @@ impl Neg for Span {
 
     #[inline]
     fn neg(self) -> Self {
-        Self { members: self.members.wrapping_neg(), runs: self.runs.wrapping_neg() }
+        Self(self.0.wrapping_neg())
     }
 }
 

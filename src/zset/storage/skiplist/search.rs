@@ -45,6 +45,12 @@ impl SkipList {
         ids
     }
 
+    /// Whether `cut` falls inside the block with this id, which may since have been dropped.
+    #[inline]
+    pub fn surrounds(&self, id: Id, cut: &Cut<'_>) -> bool {
+        self.blocks.get(id).is_some_and(|node| node.body.surrounds(cut))
+    }
+
     #[inline(always)]
     fn link_for(&self, level: usize, lane: &Lane, cut: &Cut<'_>) -> usize {
         let tied = lane.links_with(cut.prefix);
