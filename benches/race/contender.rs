@@ -1,15 +1,16 @@
 //! A server in the race, and how one round of commands is sent to it and timed.
 
+use std::collections::{HashMap, HashSet};
 use std::io::{BufReader, Read, Write};
 use std::os::unix::net::UnixStream;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::time::Instant;
 
 use redis::{Parser, Value};
 
 use crate::shape::Scores;
 use crate::support::{Client, Launch, Server};
-use crate::wire::{Dialect, encode};
+use crate::wire::{Dialect, encode, name};
 
 const PIPELINE: usize = 500;
 const END: &[u8] = b"$7\r\n--end--\r\n";
@@ -19,6 +20,8 @@ pub struct Round {
     pub commands: usize,
     /// By the server's own statistics, inside the commands.
     pub inside: f64,
+    /// The same, by the name of the command in lower case.
+    pub by_command: HashMap<String, f64>,
     pub cpu: f64,
     pub wall: f64,
     /// The slowest command in the server's slow log, or 0 if none reached it.
@@ -44,7 +47,7 @@ pub struct Contender {
     pub dialect: Dialect,
     pub client: Client,
     stream: UnixStream,
-    _server: Server,
+    server: Server,
 }
 
 impl Contender {
@@ -57,7 +60,19 @@ impl Contender {
             .options(&format!("--slowlog-log-slower-than {slow} --slowlog-max-len 100000"))
             .start();
         let stream = UnixStream::connect(server.socket()).expect("the server accepts connections");
-        Self { name, dialect, client: server.client(), stream, _server: server }
+        Self { name, dialect, client: server.client(), stream, server }
+    }
+
+    pub fn exzset() -> Self {
+        Self::start("exzset", Dialect::Exz, Launch::new())
+    }
+
+    pub fn socket(&self) -> PathBuf {
+        self.server.socket()
+    }
+
+    pub fn connect(&self) -> Client {
+        self.server.client()
     }
 
     pub fn memory(&mut self) -> f64 {
@@ -65,7 +80,7 @@ impl Contender {
         self.client.info_number("memory", "used_memory")
     }
 
-    fn cpu(&mut self) -> f64 {
+    pub fn cpu(&mut self) -> f64 {
         let info = self.client.info("cpu");
         ["used_cpu_user", "used_cpu_sys"]
             .iter()
@@ -100,9 +115,11 @@ impl Contender {
         let wall =
             if trips.is_empty() { start.elapsed().as_secs_f64() } else { trips.iter().sum() };
         let cpu = self.cpu() - cpu;
+        let by_command = self.inside(commands);
         let round = Round {
             commands: commands.len(),
-            inside: self.inside(),
+            inside: by_command.values().sum(),
+            by_command,
             cpu,
             wall,
             slowest: self.slowest(),
@@ -127,12 +144,18 @@ impl Contender {
         wire.truncate(wire.len() - END.len());
     }
 
-    fn inside(&mut self) -> f64 {
+    /// The seconds inside each command that was sent. What a script calls is in the script's time.
+    fn inside(&mut self, commands: &[Vec<u8>]) -> HashMap<String, f64> {
         let stats = self.client.info("commandstats");
-        let raced = stats.iter().filter(|(name, _)| is_raced(name.trim_start_matches("cmdstat_")));
-        let microseconds =
-            raced.filter_map(|(_, row)| row.split(',').find_map(|pair| pair.strip_prefix("usec=")));
-        microseconds.map(|text| text.parse::<f64>().expect("microseconds") / 1e6).sum()
+        let sent: HashSet<_> = commands.iter().map(|command| name(command)).collect();
+        let seconds = |name: &[u8]| {
+            let name = String::from_utf8_lossy(name).to_lowercase();
+            let mut pairs = stats[&format!("cmdstat_{name}")].split(',');
+            let microseconds =
+                pairs.find_map(|pair| pair.strip_prefix("usec=")?.parse::<f64>().ok());
+            (name, microseconds.expect("a time") / 1e6)
+        };
+        sent.into_iter().map(seconds).collect()
     }
 
     fn slowest(&mut self) -> f64 {
@@ -155,10 +178,8 @@ pub struct Field(pub Vec<Contender>);
 
 impl Field {
     pub fn start(other: Option<&Path>) -> Self {
-        let mut all = vec![
-            Contender::start("native", Dialect::Native, Launch::plain()),
-            Contender::start("exzset", Dialect::Exz, Launch::new()),
-        ];
+        let mut all =
+            vec![Contender::start("native", Dialect::Native, Launch::plain()), Contender::exzset()];
         all.extend(
             other.map(|module| {
                 Contender::start("other", Dialect::Exz, Launch::plain().module(module))

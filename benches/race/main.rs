@@ -4,7 +4,11 @@
 
 mod bulk;
 mod chart;
+mod clock;
 mod contender;
+mod features;
+mod jobs;
+mod mix;
 mod progress;
 mod report;
 mod shape;
@@ -24,8 +28,19 @@ usage: make bench [ARGS='[--other MODULE.so] [PART ...]'] [REDIS_SERVER=BINARY]
   --other  another EXZ module, such as TairZset, as a third contender
   PART     run only these parts:";
 
+/// A part with contenders of its own: its name, and what measures it and returns its table.
+type Part = (&'static str, fn() -> String);
+
+const PARTS: [Part; 4] = [
+    (features::NAME, features::measure),
+    (jobs::NAME, jobs::measure),
+    (clock::NAME, clock::measure),
+    (mix::NAME, mix::measure),
+];
+
 fn main() -> ExitCode {
-    let parts = || SHAPES.iter().map(|shape| shape.name).chain([bulk::NAME]);
+    let shapes = SHAPES.iter().map(|shape| shape.name);
+    let parts = || shapes.clone().chain([bulk::NAME]).chain(PARTS.map(|part| part.0));
     let (mut other, mut chosen) = (None, Vec::new());
     let mut args = std::env::args().skip(1);
     while let Some(arg) = args.next() {
@@ -57,9 +72,10 @@ fn main() -> ExitCode {
     let shapes = SHAPES.iter().filter(|shape| is_chosen(shape.name));
     let results: Vec<_> = shapes.map(|shape| single::race(&mut start(), shape)).collect();
     let bulk = if is_chosen(bulk::NAME) { bulk::race(&mut start()) } else { Vec::new() };
+    let mut markdown = report::markdown(&server, &names, &results, &bulk);
+    markdown.extend(PARTS.iter().filter(|part| is_chosen(part.0)).map(|part| part.1()));
     progress::progress("");
 
-    let markdown = report::markdown(&server, &names, &results, &bulk);
     print!("{markdown}");
     let folder = PathBuf::from(env!("CARGO_TARGET_TMPDIR")).with_file_name("bench");
     std::fs::create_dir_all(&folder).expect("a folder for the results");

@@ -4,7 +4,7 @@ use crate::bulk::BulkResult;
 use crate::contender::Contender;
 use crate::single::{Figures, Operation, ShapeResult};
 
-fn time(seconds: f64) -> String {
+pub fn time(seconds: f64) -> String {
     let (value, unit) = match seconds {
         1e-3.. => (seconds * 1e3, "ms"),
         1e-6.. => (seconds * 1e6, "µs"),
@@ -13,7 +13,7 @@ fn time(seconds: f64) -> String {
     format!("{value:.*} {unit}", usize::from(value < 100.0) + usize::from(value < 10.0))
 }
 
-fn rate(seconds: f64) -> String {
+pub fn rate(seconds: f64) -> String {
     format!("{:.0}k/s", 1e-3 / seconds)
 }
 
@@ -24,7 +24,7 @@ fn cell(values: impl Iterator<Item = f64>, show: fn(f64) -> String) -> String {
     format!("{} ({:.1}×)", shown.join(" / "), values[0] / values[1])
 }
 
-fn table(title: &str, header: Vec<String>, rows: impl Iterator<Item = Vec<String>>) -> String {
+pub fn table(title: &str, header: Vec<String>, rows: impl Iterator<Item = Vec<String>>) -> String {
     let rule = vec!["---".into(); header.len()];
     let lines =
         [header, rule].into_iter().chain(rows).map(|cells| format!("| {} |\n", cells.join(" | ")));
@@ -92,22 +92,12 @@ pub fn markdown(
     }
     if !bulk.is_empty() {
         let row = |result: &BulkResult| {
-            let times = result.seconds.iter().map(|seconds| seconds.map(time).unwrap_or_default());
-            let ratio = result.seconds[0]
-                .zip(result.seconds[1])
-                .map(|(native, ours)| format!("{:.1}×", native / ours));
-            [result.name.into()]
-                .into_iter()
-                .chain(times)
-                .chain([ratio.unwrap_or_default()])
-                .collect()
+            let ratio = format!("{:.1}×", result.seconds[0] / result.seconds[1]);
+            let times = result.seconds.iter().copied().map(time);
+            [result.name.into()].into_iter().chain(times).chain([ratio]).collect()
         };
         let header = [""].iter().chain(names).chain(&["ratio"]).map(|&name| name.into());
-        text += &table(
-            "Bulk work and leaderboard features, inside the command",
-            header.collect(),
-            bulk.iter().map(row),
-        );
+        text += &table("Bulk work, inside the command", header.collect(), bulk.iter().map(row));
     }
     text
 }

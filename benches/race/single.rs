@@ -23,12 +23,14 @@ pub enum Operation {
     Incr,
     Count,
     Top10,
+    /// With an update before each read, as on a board in play. Only the read is timed inside.
+    Top10Live,
     Page100,
     Remove,
 }
 
 impl Operation {
-    pub const ALL: [Self; 9] = [
+    pub const ALL: [Self; 10] = [
         Self::Insert,
         Self::Score,
         Self::Rank,
@@ -36,12 +38,13 @@ impl Operation {
         Self::Incr,
         Self::Count,
         Self::Top10,
+        Self::Top10Live,
         Self::Page100,
         Self::Remove,
     ];
 
     pub fn name(self) -> String {
-        format!("{self:?}").to_lowercase()
+        format!("{self:?}").replace("Live", "_live").to_lowercase()
     }
 
     /// Whether it goes through every member once, at a cost that changes along the way.
@@ -85,7 +88,7 @@ impl Operation {
                 let (min, max) = if a < b { (a, b) } else { (b, a) };
                 format!("ZCOUNT k{key} {} {}", text(min), text(max))
             }
-            Self::Top10 => format!("ZREVRANGE k{key} 0 9 WITHSCORES"),
+            Self::Top10 | Self::Top10Live => format!("ZREVRANGE k{key} 0 9 WITHSCORES"),
             Self::Page100 => {
                 let start = rng.random_range(0..=shape.size.saturating_sub(100));
                 format!("ZREVRANGE k{key} {start} {} WITHSCORES", start + 99)
@@ -124,7 +127,14 @@ impl Figures {
         };
         let trips = || single[0].trips.iter().copied();
         Self {
-            inside: each(|round| round.inside),
+            inside: if operation == Operation::Top10Live {
+                each(|round| {
+                    let mut times = round.by_command.iter();
+                    2.0 * times.find(|(name, _)| name.ends_with("zrevrange")).expect("a read").1
+                })
+            } else {
+                each(|round| round.inside)
+            },
             cpu: each(|round| round.cpu),
             pipelined: each(|round| round.wall),
             unpipelined: single[0].wall / single[0].commands as f64,
@@ -174,9 +184,12 @@ pub fn race(field: &mut Field, shape: &Shape) -> ShapeResult {
                 let command = |step: usize| {
                     let id =
                         if operation.sweeps() { order[step] } else { rng.random_range(0..members) };
-                    dialect.encode(&operation.command(shape, id, &mut rng, dialect))
+                    let write = (operation == Operation::Top10Live).then_some(Operation::Update);
+                    let mut encode =
+                        |one: Operation| dialect.encode(&one.command(shape, id, &mut rng, dialect));
+                    write.map(&mut encode).into_iter().chain([encode(operation)])
                 };
-                steps.clone().map(command).collect()
+                steps.clone().flat_map(command).collect()
             });
             rounds.iter_mut().zip(round).for_each(|(all, one)| all.push(one));
         }

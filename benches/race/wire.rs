@@ -23,3 +23,8 @@ pub fn encode(line: &str) -> Vec<u8> {
     }
     wire
 }
+
+/// The first word of an encoded command.
+pub fn name(wire: &[u8]) -> &[u8] {
+    wire.split(|&byte| byte == b'\n').nth(2).unwrap_or_default().trim_ascii_end()
+}

@@ -115,34 +115,26 @@ pub fn hundredths(count: u64) -> f64 {
 /// Writes `value` at the start of `out`, and returns how many bytes count.
 #[inline(always)]
 pub fn encode(value: Decoded, order: Order, out: &mut [u8; ROOM]) -> usize {
-    let (word, len) = match value.magnitude {
-        Magnitude::Other(other) => return write_long(encode_other(other), flip(value, order), out),
-        Magnitude::Wide(wide) => return write_long(uncoded(wide), flip(value, order), out),
-        _ => encode_usual(value, order).unwrap_or_default(),
+    let is_below_zero = value.negative == (order == Order::High);
+    let flip = if is_below_zero { u64::MAX } else { 0 };
+    let (bits, len) = match value.magnitude {
+        Magnitude::Whole(whole) => encode_whole(whole, is_below_zero),
+        Magnitude::Hundredths(count) => {
+            let (bits, len) = code((count / 100) << 1 | 1);
+            ((bits << 8 | (count % 100 * 2)) ^ flip, len + 1)
+        }
+        Magnitude::Other(other) => return write_long(encode_other(other), flip, out),
+        Magnitude::Wide(wide) => return write_long(uncoded(wide), flip, out),
     };
-    out[..8].copy_from_slice(&word.to_be_bytes());
+    out[..8].copy_from_slice(&(bits << (64 - 8 * len)).to_be_bytes());
     len
 }
 
-/// The encoding of a whole number or of hundredths, at the top of a word, and its length.
+/// The encoding of a whole number below 2^47, at the bottom of a word, and its length.
 #[inline(always)]
-pub fn encode_usual(value: Decoded, order: Order) -> Option<(u64, usize)> {
-    let (bits, len) = match value.magnitude {
-        Magnitude::Whole(0) => return Some((code(0).0 << 56, 1)),
-        Magnitude::Whole(whole) => code(whole << 1),
-        Magnitude::Hundredths(count) => {
-            let (bits, len) = code((count / 100) << 1 | 1);
-            (bits << 8 | (count % 100 * 2), len + 1)
-        }
-        Magnitude::Other(_) | Magnitude::Wide(_) => return None,
-    };
-    Some(((bits ^ flip(value, order)) << (64 - 8 * len), len))
-}
-
-/// All ones for a number whose score is below zero.
-#[inline(always)]
-fn flip(value: Decoded, order: Order) -> u64 {
-    if value.negative == (order == Order::High) { u64::MAX } else { 0 }
+pub fn encode_whole(whole: u64, is_below_zero: bool) -> (u64, usize) {
+    let (bits, len) = code(whole << 1);
+    (if is_below_zero && whole > 0 { bits ^ ((1 << (8 * len)) - 1) } else { bits }, len)
 }
 
 #[inline]

@@ -108,7 +108,7 @@ impl Score {
         kinds: Kinds<'_>,
         special: impl FnMut(&[u8], Domain) -> Option<Decoded>,
     ) -> Result<Self, ScoreError> {
-        let Some((bits, len, dimensions)) = parse_narrow(text, kinds) else {
+        let Some((bits, len, dimensions)) = parse::narrow_integers(text, kinds) else {
             return Self::parse_any(text, kinds, special);
         };
         let mut buffer = [0; INLINE];
@@ -141,7 +141,13 @@ impl Score {
     /// Adds a last dimension, of that dimension's domain. The caller keeps to [`MAX_DIMENSIONS`].
     #[inline(always)]
     pub fn push(&mut self, number: Number, kinds: Kinds<'_>) {
-        self.push_decoded(Decoded::new(number), kinds.get(self.dimensions()).order);
+        self.push_as(number, kinds.get(self.dimensions()).order);
+    }
+
+    /// [`Self::push`], for those who know that dimension's order.
+    #[inline(always)]
+    pub fn push_as(&mut self, number: Number, order: Order) {
+        self.push_decoded(Decoded::new(number), order);
     }
 
     #[inline(always)]
@@ -187,26 +193,6 @@ impl Score {
     }
 }
 
-/// The encoding, its length and its dimensions, for a score of usual numbers that fits 16 bytes.
-/// Nearly all do, and are then put together in registers.
-#[inline]
-fn parse_narrow(mut text: &[u8], kinds: Kinds<'_>) -> Option<(u128, u32, u32)> {
-    let (mut bits, mut len, mut dimensions) = (0, 0, 0);
-    loop {
-        let Kind { order, domain } = kinds.get(dimensions as usize);
-        let value = parse::take_usual(&mut text, domain)?;
-        let (word, more) = encoding::encode_usual(value, order)?;
-        if value.is_negative_zero() || len + more as u32 > 16 {
-            return None;
-        }
-        bits |= u128::from(word) << 64 >> (8 * len);
-        (len, dimensions) = (len + more as u32, dimensions + 1);
-        if text.split_off_first().is_none() {
-            return Some((bits, len, dimensions));
-        }
-    }
-}
-
 impl From<ScoreRef<'_>> for Score {
     fn from(score: ScoreRef<'_>) -> Self {
         Self {
@@ -236,7 +222,7 @@ impl<'a> ScoreRef<'a> {
     /// The numbers as they were written, given the kinds that they were written with.
     #[inline]
     pub fn numbers(self, kinds: Kinds<'a>) -> impl Iterator<Item = Number> + 'a {
-        self.decoded(kinds).map(|(value, domain)| value.number(domain))
+        Numbers(self.decoded(kinds))
     }
 
     /// The first `dimensions`, as a short score to compare with.
@@ -251,6 +237,18 @@ impl<'a> ScoreRef<'a> {
     #[inline]
     fn decoded(self, kinds: Kinds<'a>) -> Decoder<'a> {
         Decoder { unread: self, kinds, word: leading_word(self.ordered), dimension: 0 }
+    }
+}
+
+struct Numbers<'a>(Decoder<'a>);
+
+impl Iterator for Numbers<'_> {
+    type Item = Number;
+
+    #[inline(always)]
+    fn next(&mut self) -> Option<Number> {
+        let (value, domain) = self.0.next()?;
+        Some(value.number(domain))
     }
 }
 

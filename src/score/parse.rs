@@ -1,7 +1,10 @@
 //! Reads numbers as C's `strtod` does, whatever the locale.
 
-use super::encoding::{Decoded, Magnitude};
-use super::{Component, Domain, MAX_DIMENSIONS, Number, ScoreError};
+use super::encoding::{Decoded, Magnitude, encode_whole};
+use super::{Component, Domain, Kinds, MAX_DIMENSIONS, Number, Order, ScoreError};
+
+/// So many digits stay below 2^47.
+const WHOLE_DIGITS: usize = 14;
 
 /// Why some text is not a usable number.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, thiserror::Error)]
@@ -34,6 +37,39 @@ pub fn each_component(
     Err(ScoreError::TooManyDimensions)
 }
 
+/// The usual score, of modest integers that encode to 16 bytes at most, put together in registers.
+/// Returns its encoding, the length of that, and its dimensions.
+#[inline(always)]
+pub fn narrow_integers(text: &[u8], kinds: Kinds<'_>) -> Option<(u128, u32, u32)> {
+    let (mut bits, mut len, mut dimensions, mut at) = (0u128, 0, 0, 0);
+    loop {
+        let negative = text.get(at) == Some(&b'-');
+        at += usize::from(negative);
+        let (start, mut whole) = (at, 0u64);
+        while let Some(digit @ ..10) =
+            text.get(at).map(|&byte| u64::from(byte).wrapping_sub(b'0'.into()))
+        {
+            (whole, at) = (whole.wrapping_mul(10).wrapping_add(digit), at + 1);
+        }
+        if !(1..=WHOLE_DIGITS).contains(&(at - start)) || (negative && whole == 0) {
+            return None;
+        }
+        let is_below_zero = negative != (kinds.get(dimensions).order == Order::Low);
+        let (code, more) = encode_whole(whole, is_below_zero);
+        // Neither shift reaches 64, which makes them cheaper than one of 128 bits.
+        let (shift, low) = ((8 * more as u32) & 63, bits as u64);
+        let high = ((bits >> 64) as u64) << shift | low.wrapping_shr(64 - shift);
+        bits = u128::from(high) << 64 | u128::from(low << shift | code);
+        (len, dimensions) = (len + more as u32, dimensions + 1);
+        match text.get(at) {
+            _ if len > 16 => return None,
+            None => return Some((bits << (128 - 8 * len), len, dimensions as u32)),
+            Some(b'#') => at += 1,
+            Some(_) => return None,
+        }
+    }
+}
+
 /// Consumes a number, up to a `#` or the end. `special` may read a word that is no number.
 #[inline(always)]
 pub fn take_number(
@@ -51,9 +87,7 @@ pub fn take_number(
 
 /// Consumes a number in one pass, if it is a modest integer or has at most two decimals.
 #[inline(always)]
-pub fn take_usual(text: &mut &[u8], domain: Domain) -> Option<Decoded> {
-    /// So many digits stay below 2^47.
-    const WHOLE_DIGITS: usize = 14;
+fn take_usual(text: &mut &[u8], domain: Domain) -> Option<Decoded> {
     /// With so many before the point, a double tells any two hundredths apart, with room to spare.
     const HUNDREDTHS_DIGITS: usize = 12;
     let (sign, unsigned) = split_sign(text);

@@ -194,21 +194,20 @@ impl Arithmetic for Operation<'_> {
 
     #[inline]
     fn read(&self, input: usize, held: Held<'_>, cells: &mut [Cell]) -> Result<(), Violation> {
-        let mut places = (1..).zip(cells.iter_mut().zip(&self.kinds));
-        let write = |((dimension, (cell, kind)), number): ((usize, (&mut Cell, &Kind)), Number)| {
-            let number = number.convert(kind.domain);
-            *cell = number.map_err(|cause| ScoreError::Component { dimension, cause })?.to_bits();
-            Ok(())
+        let (mut numbers, uniform) = match held {
+            _ if self.aggregate == Aggregate::Count => (None, Number::Int(1)),
+            Held::Uniform(one) => (None, Number::Double(one)),
+            Held::Score(score) => (Some(score.numbers(self.inputs[input].kinds)), Number::Int(0)),
         };
-        match held {
-            _ if self.aggregate == Aggregate::Count => {
-                places.try_for_each(|place| write((place, Number::Int(1))))
-            }
-            Held::Uniform(one) => places.try_for_each(|place| write((place, Number::Double(one)))),
-            Held::Score(score) => {
-                places.zip(score.numbers(self.inputs[input].kinds)).try_for_each(write)
-            }
+        for (at, (cell, kind)) in cells.iter_mut().zip(&self.kinds).enumerate() {
+            let number = match &mut numbers {
+                Some(numbers) => numbers.next().unwrap_or(uniform),
+                None => uniform,
+            };
+            let blame = |cause| ScoreError::Component { dimension: at + 1, cause };
+            *cell = number.convert(kind.domain).map_err(blame)?.to_bits();
         }
+        Ok(())
     }
 
     #[inline]
@@ -244,7 +243,7 @@ impl Arithmetic for Operation<'_> {
     fn encode(&self, cells: &[Cell], score: &mut Score) {
         score.clear();
         for (&cell, kind) in cells.iter().zip(&self.kinds) {
-            score.push(Number::from_bits(cell, kind.domain), Kinds::from_slice(&self.kinds));
+            score.push_as(Number::from_bits(cell, kind.domain), kind.order);
         }
     }
 }

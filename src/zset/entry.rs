@@ -34,14 +34,16 @@ pub struct Prefix {
 }
 
 impl Prefix {
-    #[inline]
+    #[inline(always)]
     fn new(score: &[u8], rest: &[u8]) -> Self {
         let leading = |bytes: &[u8]| {
             let low = leading_word(bytes.get(8..).unwrap_or_default());
             u128::from(leading_word(bytes)) << 64 | u128::from(low)
         };
-        let rest = leading(rest).checked_shr(8 * score.len() as u32);
-        let value = leading(score) | rest.unwrap_or(0);
+        let mut value = leading(score);
+        if !rest.is_empty() {
+            value |= leading(rest).checked_shr(8 * score.len() as u32).unwrap_or(0);
+        }
         Self { high: (value >> 64) as u64, low: value as u64 }
     }
 
@@ -72,7 +74,7 @@ pub struct Cut<'a> {
 }
 
 impl<'a> Cut<'a> {
-    #[inline]
+    #[inline(always)]
     pub fn new(score: ScoreRef<'a>, side: Side<'a>) -> Self {
         let score = score.ordered;
         let rest = match side {

@@ -157,7 +157,9 @@ impl Large {
 
     #[inline]
     fn compact(&mut self) {
-        while let Some(moved) = self.list.compact() {
+        while self.list.has_holes()
+            && let Some(moved) = self.list.compact()
+        {
             self.follow(Some(moved));
         }
     }

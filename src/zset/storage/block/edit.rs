@@ -59,7 +59,9 @@ impl Block {
     /// Drops the entries in `range`. Returns how many runs the block lost.
     #[inline]
     pub fn remove(&mut self, range: Range<usize>) -> usize {
-        let mut lost = self.runs(range.clone());
+        let is_one = range.len() == 1;
+        let mut lost =
+            if is_one { self.opens(range.start).into() } else { self.runs(range.clone()) };
         if lost > 0 && range.end < self.len() && !self.opens(range.end) {
             self.open_run(range.end);
             lost -= 1;
@@ -114,7 +116,7 @@ impl Block {
     }
 
     /// Makes room at `at` for `count` entries of `size` bytes in all; returns where they start.
-    #[inline]
+    #[inline(always)]
     fn open_gap(&mut self, at: usize, count: usize, size: usize) -> usize {
         let needed = self.footprint() + size + DIRECTORY_BYTES * count;
         debug_assert!(self.used() + size < SHAPED.into());
@@ -124,7 +126,9 @@ impl Block {
         let (start, used) = (self.start(at), self.used());
         let (ends, tags) = (self.ends_offset(), self.tags_offset());
         let gap = ends + 2 * at;
-        self.bytes.copy_within(start..used, start + size);
+        if start < used {
+            self.bytes.copy_within(start..used, start + size);
+        }
         self.bytes.copy_within(ends..gap, ends - DIRECTORY_BYTES * count);
         self.bytes.copy_within(gap..tags + at, gap - count);
         self.len += count as u16;
@@ -134,7 +138,7 @@ impl Block {
         start
     }
 
-    #[inline]
+    #[inline(always)]
     fn close_gap(&mut self, range: Range<usize>) {
         let (start, end, used) = (self.start(range.start), self.start(range.end), self.used());
         let (ends, tags, count) = (self.ends_offset(), self.tags_offset(), range.len());

@@ -188,13 +188,20 @@ impl Block {
         memchr::memchr_iter(hash.tag(), self.tags())
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn find(&self, member: &[u8], hash: MemberHash) -> Option<usize> {
-        self.candidates(hash).find(|&at| self.entry(at).member == member)
+        let (tags, mut at) = (self.tags(), 0);
+        loop {
+            at += memchr::memchr(hash.tag(), &tags[at..])?;
+            if self.entry(at).member == member {
+                return Some(at);
+            }
+            at += 1;
+        }
     }
 
     /// How many entries are below `cut`.
-    #[inline]
+    #[inline(always)]
     pub fn count_below(&self, cut: &Cut<'_>) -> usize {
         let Some((_, ends)) = self.ends().split_last() else { return 0 };
         let (bytes, word) = (&*self.bytes, cut.leading_word());

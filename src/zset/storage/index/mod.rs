@@ -46,7 +46,7 @@ impl Index {
         };
         for place in 0..places {
             let len = slots.partition_point(|slot| index.place(slot.hash()) == place);
-            let shard = Shard::build(slots[..len].iter().copied(), len, index.depth);
+            let shard = Shard::build(&slots[..len], index.depth);
             index.table_bytes += shard.heap_bytes();
             index.directory.push(shard);
             slots = &slots[len..];
@@ -94,7 +94,7 @@ impl Index {
         self.directory[owner].slots_from(hash).chain(later)
     }
 
-    fn slots_at(&self, place: usize) -> impl Iterator<Item = Slot> + Clone {
+    fn slots_at(&self, place: usize) -> impl Iterator<Item = Slot> {
         self.directory[place].slots(MemberHash(((place as u64) << 32 >> self.depth) as u32))
     }
 
@@ -152,10 +152,9 @@ impl Index {
         }
         let owner = self.owner(hash);
         let (shard, upper) = (&self.directory[owner], owner + self.width(owner) / 2);
-        let (depth, slots) = (shard.depth() + 1, self.slots_at(owner));
-        let below = slots.clone().take_while(|slot| self.place(slot.hash()) < upper).count();
-        let low = Shard::build(slots.clone().take(below), below, depth);
-        let high = Shard::build(slots.skip(below), shard.len() - below, depth);
+        let (depth, slots) = (shard.depth() + 1, Vec::from_iter(self.slots_at(owner)));
+        let below = slots.partition_point(|slot| self.place(slot.hash()) < upper);
+        let [low, high] = [&slots[..below], &slots[below..]].map(|half| Shard::build(half, depth));
         self.install(owner, low);
         self.install(upper, high);
         if depth == self.depth {
@@ -173,12 +172,11 @@ impl Index {
         }
         let width = self.width(owner);
         let (low, high) = (&self.directory[owner & !width], &self.directory[owner | width]);
-        let len = low.len() + high.len();
-        if low.depth() != high.depth() || len >= MERGE_BELOW {
+        if low.depth() != high.depth() || low.len() + high.len() >= MERGE_BELOW {
             return false;
         }
         let slots = self.slots_at(owner & !width).chain(self.slots_at(owner | width));
-        let joined = Shard::build(slots, len, depth - 1);
+        let joined = Shard::build(&Vec::from_iter(slots), depth - 1);
         self.install(owner & !width, joined);
         if depth == self.depth {
             self.deepest -= 2;

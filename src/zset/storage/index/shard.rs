@@ -31,11 +31,11 @@ pub struct Shard {
 }
 
 impl Shard {
-    /// A table of the `len` slots that `sorted` yields, which share `depth` leading bits.
-    pub fn build(sorted: impl Iterator<Item = Slot> + Clone, len: usize, depth: u8) -> Self {
+    /// A table of slots in hash order, which share `depth` leading bits.
+    pub fn build(sorted: &[Slot], depth: u8) -> Self {
         let mut packing = Packing::narrowest(depth);
         loop {
-            match Self::pack(sorted.clone(), len, packing) {
+            match Self::pack(sorted, packing) {
                 Some(shard) => return shard,
                 None => packing = packing.wider(),
             }
@@ -43,13 +43,13 @@ impl Shard {
     }
 
     /// `None` if some block's id is too large for `packing`.
-    fn pack(sorted: impl Iterator<Item = Slot>, len: usize, packing: Packing) -> Option<Self> {
-        let width = packing.width();
+    fn pack(sorted: &[Slot], packing: Packing) -> Option<Self> {
+        let (len, width) = (sorted.len(), packing.width());
         let fit = |slots: usize| size_class(slots * width + PADDING);
         let size = fit(len * 100 / REBUILT + 1 + SPILL);
         let homes = ((size - PADDING) / width - SPILL).min(u32::MAX as usize) as u32;
         let (mut bytes, mut next) = (vec![u8::MAX; size], 0);
-        for slot in sorted {
+        for &slot in sorted {
             let code = packing.pack(slot)?;
             let at = packing.home(code, homes).max(next);
             next = at + 1;
@@ -146,23 +146,26 @@ impl Shard {
     }
 
     /// `leading` is any hash that the table is in charge of.
-    pub fn slots(&self, leading: MemberHash) -> impl Iterator<Item = Slot> + Clone {
-        self.slots_in(0..self.bytes.len(), leading)
+    pub fn slots(&self, leading: MemberHash) -> impl Iterator<Item = Slot> {
+        self.slots_after(0, leading)
     }
 
     /// The slots from `hash` up, which must be one of this table's hashes.
     pub fn slots_from(&self, hash: MemberHash) -> impl Iterator<Item = Slot> {
-        self.slots_in(self.seek(hash)..self.bytes.len(), hash)
+        self.slots_after(self.seek(hash), hash)
     }
 
-    fn slots_in(
-        &self,
-        offsets: std::ops::Range<usize>,
-        leading: MemberHash,
-    ) -> impl Iterator<Item = Slot> + Clone {
-        let packing = self.packing;
-        let codes = offsets.step_by(packing.width()).filter_map(|offset| self.code(offset));
-        codes.filter_map(move |code| packing.unpack(code, leading))
+    fn slots_after(&self, offset: usize, leading: MemberHash) -> impl Iterator<Item = Slot> {
+        let (packing, mut unread) = (self.packing, &self.bytes[offset..]);
+        std::iter::from_fn(move || {
+            loop {
+                let code = u64::from_le_bytes(*unread.first_chunk()?) & packing.empty();
+                unread = &unread[packing.width()..];
+                if code != packing.empty() {
+                    return Some(packing.unpack(code, leading));
+                }
+            }
+        })
     }
 
     #[inline]
@@ -176,14 +179,18 @@ impl Shard {
                 self.set_code(at, code);
                 self.len += 1;
             }
-            _ => self.rebuild_with(slot, at),
+            _ => self.rebuild(slot.hash(), Some(slot)),
         }
     }
 
     #[cold]
-    fn rebuild_with(&mut self, slot: Slot, at: usize) {
-        let [below, above] = [0..at, at..self.bytes.len()].map(|at| self.slots_in(at, slot.hash()));
-        *self = Self::build(below.chain([slot]).chain(above), self.len() + 1, self.depth());
+    fn rebuild(&mut self, leading: MemberHash, newcomer: Option<Slot>) {
+        let mut slots = Vec::with_capacity(self.len() + 1);
+        self.slots(leading).for_each(|slot| slots.push(slot));
+        if let Some(new) = newcomer {
+            slots.insert(slots.partition_point(|slot| slot.hash() < new.hash()), new);
+        }
+        *self = Self::build(&slots, self.depth());
     }
 
     #[inline]
@@ -195,7 +202,7 @@ impl Shard {
         self.set_code(end - width, empty);
         self.len -= 1;
         if (self.len() + SPILL) * 100 < self.homes as usize * SPARSE {
-            *self = Self::build(self.slots(slot.hash()), self.len(), self.depth());
+            self.rebuild(slot.hash(), None);
         }
     }
 

@@ -87,9 +87,9 @@ impl Packing {
 
     /// `leading` supplies the bits that were left out.
     #[inline(always)]
-    pub fn unpack(self, code: u64, leading: MemberHash) -> Option<Slot> {
+    pub fn unpack(self, code: u64, leading: MemberHash) -> Slot {
         let hash = u64::from(leading.0 & !(u32::MAX >> self.depth)) | code >> self.id_bits;
-        (code != self.empty).then(|| Slot(hash << 32 | code & self.id_limit()))
+        Slot(hash << 32 | code & self.id_limit())
     }
 
     /// The block of a code, if that is in use and has this hash.

@@ -88,11 +88,16 @@ impl<T> Arena<T> {
         std::iter::from_fn(|| self.free.pop()).find(|id| id.index() < self.end)
     }
 
+    #[inline(always)]
+    pub fn is_sparse(&self) -> bool {
+        self.end > 2 * self.live
+    }
+
     /// Shortens an arena with many holes, until that takes renumbering a node: then returns its
     /// old and new ids. The work is in proportion to the removals since the last call.
     #[inline]
     pub fn compact(&mut self) -> Option<(Id, Id)> {
-        while self.end > 2 * self.live {
+        while self.is_sparse() {
             self.end -= 1;
             let page = &mut self.pages[self.end / PAGE];
             let last = page.pop().flatten();

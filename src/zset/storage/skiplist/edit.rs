@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::{Id, Node, SkipList, Span, Spot};
+use super::{Arena, Id, Node, SkipList, Span, Spot};
 use crate::zset::entry::{Cut, Entry};
 use crate::zset::storage::block::{Block, Capacity};
 use crate::zset::storage::hash::MemberHash;
@@ -106,8 +106,14 @@ impl SkipList {
         if self.block(id).fits(THIN) { self.merge_block(id) } else { None }
     }
 
+    /// Whether [`Self::compact`] may have work to do.
+    #[inline(always)]
+    pub fn has_holes(&self) -> bool {
+        self.blocks.is_sparse() || self.lanes.iter().any(Arena::is_sparse)
+    }
+
     /// Renumbers nodes so that the arenas can shrink. Call it until it returns `None`.
-    #[inline]
+    #[inline(never)]
     pub fn compact(&mut self) -> Option<Moved> {
         for level in 1..self.height() {
             while let Some((_, to)) = self.lanes[level - 1].compact() {

@@ -1,0 +1,124 @@
+//! What the clock drives: waking a worker, removing expired members, and lying idle.
+
+use std::thread::sleep;
+use std::time::{Duration, Instant, SystemTime};
+
+use crate::contender::{Contender, quantile};
+use crate::progress::progress;
+use crate::report::{table, time};
+use crate::shape::Members;
+use crate::support::Client;
+
+pub const NAME: &str = "clock";
+
+const MILLION: usize = 1_000_000;
+const DAY: Duration = Duration::from_secs(86_400);
+
+fn now() -> Duration {
+    SystemTime::UNIX_EPOCH.elapsed().expect("a clock that is set")
+}
+
+/// Gives `key` a million members. `options` gets the number of each batch of them.
+fn fill(client: &mut Client, options: impl Fn(usize) -> String) {
+    let pair = |id: usize| format!(" {}#7#{id} {}", id * 7919 % 1000, Members::Short.name(id));
+    let pairs = |batch: usize| (100 * batch..100 * (batch + 1)).map(pair).collect::<String>();
+    client.run_all(
+        (0..MILLION / 100).map(|batch| format!("EXZADD key{}{}", options(batch), pairs(batch))),
+    );
+    client.expect("EXZCARD key", MILLION);
+}
+
+fn lateness() -> String {
+    let mut client = Contender::exzset();
+    let late = (0..1000).map(|step| {
+        let due = now() + Duration::from_micros(2000 + step * 37 % 5000);
+        client.client.run(&format!("EXZADD jobs {} job", due.as_micros()));
+        assert!(client.client.run("EXBZCLAIM jobs US 0").is_array());
+        now().checked_sub(due).expect("no job comes early").as_secs_f64()
+    });
+    let late: Vec<_> = late.collect();
+    let [median, tail] = [0.5, 0.99].map(|share| time(quantile(late.iter().copied(), share)));
+    format!("{median}, and {tail} at the 99th percentile")
+}
+
+/// Keeps asking from just before `deadline` until the database is empty. Each answer waits for the
+/// step that is running, so the round trips bound the steps.
+fn watch_expiry(client: &mut Client, deadline: Duration) -> String {
+    sleep(deadline.checked_sub(now()).expect("the filling ends before the deadline"));
+    let (start, mut trips) = (Instant::now(), Vec::new());
+    loop {
+        let sent = Instant::now();
+        let keys = client.integer("DBSIZE");
+        trips.push(sent.elapsed().as_secs_f64());
+        if keys == 0 {
+            break;
+        }
+    }
+    let gone = time(start.elapsed().as_secs_f64());
+    let [tail, worst] = [0.99, 1.0].map(|share| time(quantile(trips.iter().copied(), share)));
+    format!("gone in {gone}; a client waits {tail} at the 99th percentile, and {worst} at worst")
+}
+
+fn one_key_expires() -> String {
+    let (mut server, deadline) = (Contender::exzset(), now() + Duration::from_secs(12));
+    fill(&mut server.client, |_| format!(" PXAT {}", deadline.as_millis()));
+    watch_expiry(&mut server.client, deadline)
+}
+
+fn many_keys_expire() -> String {
+    let (mut server, deadline) = (Contender::exzset(), now() + Duration::from_secs(5));
+    let add = |key| format!("EXZADD key{key} PXAT {} 1 member", deadline.as_millis());
+    server.client.run_all((0..100_000).map(add));
+    watch_expiry(&mut server.client, deadline)
+}
+
+fn distant(batch: usize) -> String {
+    format!(" PXAT {}", (now() + DAY).as_millis() as usize + batch * 7919 % 86_400_000)
+}
+
+fn deadline_bytes() -> String {
+    let mut server = Contender::exzset();
+    fill(&mut server.client, |_| String::new());
+    let bare = server.memory();
+    server.client.run("DEL key");
+    fill(&mut server.client, distant);
+    format!("{:.1} bytes", (server.memory() - bare) / MILLION as f64)
+}
+
+/// Each waiter has a key of its own, with a job that is due tomorrow.
+fn idle() -> String {
+    const SECONDS: f64 = 5.0;
+    let mut server = Contender::exzset();
+    let mut waiters: Vec<_> = (0..1000).map(|_| server.connect()).collect();
+    let share = |server: &mut Contender| {
+        let before = server.cpu();
+        sleep(Duration::from_secs_f64(SECONDS));
+        100.0 * (server.cpu() - before) / SECONDS
+    };
+    let without = share(&mut server);
+    fill(&mut server.client, distant);
+    for (number, waiter) in waiters.iter_mut().enumerate() {
+        waiter.run(&format!("EXZADD jobs{number} {} job", (now() + DAY).as_secs()));
+        waiter.send(&format!("EXBZCLAIM jobs{number} S 0"));
+    }
+    format!(
+        "{:.2}% of a CPU, against {without:.2}% with 1,000 idle clients alone",
+        share(&mut server)
+    )
+}
+
+pub fn measure() -> String {
+    type Case = (&'static str, fn() -> String);
+    let cases: [Case; 5] = [
+        ("From a job coming due to its waiter's reply", lateness),
+        ("A million members of one key expire at once", one_key_expires),
+        ("100,000 keys lose their one member at once", many_keys_expire),
+        ("A deadline on a 12-byte member", deadline_bytes),
+        ("A million distant deadlines and 1,000 waiters", idle),
+    ];
+    let row = |(name, case): Case| {
+        progress(name);
+        vec![name.into(), case()]
+    };
+    table("The clock", vec!["Case".into(), "Result".into()], cases.into_iter().map(row))
+}
