@@ -5,7 +5,7 @@ use std::ffi::CStr;
 
 use super::expire::Time;
 use crate::score::{Arrivals, Increment, Kinds, Schema, Score, ScoreError, with_arrival};
-use crate::server::{Arg, Args, Call, Error, Replicate, Result, Word, WriteKey, clock};
+use crate::server::{Arg, Args, Call, Error, Keyword, Replicate, Result, Word, WriteKey, clock};
 use crate::value::add::{Cap, Pair, Presence, Rules, Tally};
 use crate::value::{Value, Violation};
 use crate::zset::{Direction, ZSet};
@@ -34,7 +34,7 @@ impl Options {
     fn parse(mut args: Args<'_>) -> Result<(Self, &[[Arg; 2]])> {
         let mut options = Self::default();
         // Two words that are left can only be a pair.
-        let conflict = if args.remaining().len() == 2 && !starts_with_letter(&args) {
+        let conflict = if matches!(args.remaining(), [first, _] if !may_be_option(first.bytes())) {
             None
         } else {
             options.read(&mut args)?
@@ -49,9 +49,9 @@ impl Options {
     #[inline(never)]
     fn read(&mut self, args: &mut Args<'_>) -> Result<Option<Error>> {
         let [mut absent, mut present, mut greater, mut less] = [false; 4];
-        while starts_with_letter(args) {
-            let mut rest = *args;
-            match rest.option().as_deref().unwrap_or_default() {
+        let mut rest = *args;
+        while let Some(word) = rest.optional().map(Arg::bytes).filter(|word| may_be_option(word)) {
+            match &*Keyword::new(word) {
                 b"NX" => (absent, self.rules.presence) = (true, Presence::Absent),
                 b"XX" => (present, self.rules.presence) = (true, Presence::Present),
                 b"GT" => (greater, self.rules.change) = (true, Some(Ordering::Greater)),
@@ -162,13 +162,10 @@ impl Options {
     }
 }
 
-/// Every option does, and of scores only `inf`.
+/// Every option starts with a letter, and of scores only `inf` does.
 #[inline]
-fn starts_with_letter(args: &Args<'_>) -> bool {
-    args.remaining()
-        .first()
-        .and_then(|word| word.bytes().first())
-        .is_some_and(u8::is_ascii_alphabetic)
+fn may_be_option(word: &[u8]) -> bool {
+    word.first().is_some_and(u8::is_ascii_alphabetic)
 }
 
 pub fn add(call: &mut Call<'_>) -> Result {

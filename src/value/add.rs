@@ -132,11 +132,15 @@ impl Value {
         else {
             return Ok((None, self.add_and_settle(&[], rules)));
         };
-        if rules.only_write_scores() && present != Some(score.view()) {
+        if rules.only_write_scores() {
             tally.count(place.set(score.view()));
-            return Ok((Some(score), tally));
+            if tally.wrote() {
+                return Ok((Some(score), tally));
+            }
+        } else {
+            tally = self.add_and_settle(&[(score, member)], rules);
         }
-        let tally = self.add_and_settle(&[(score, member)], rules);
+        // An equal score was not written, and may differ from the member's in the sign of a zero.
         Ok((self.set.score(member).map(Score::from), tally))
     }
 

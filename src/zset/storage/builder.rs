@@ -107,7 +107,7 @@ impl Builder {
                 let end = first.len();
                 block.transfer(0..block.len(), &mut first, end);
             }
-            Body::Small(first)
+            Body::Small(first.retagged())
         } else {
             Body::Large(Box::new(Large {
                 dimensions: first.dimensions(),

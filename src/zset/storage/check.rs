@@ -12,7 +12,7 @@ impl ZSet {
     pub(crate) fn check(&self) -> usize {
         let large = match &self.body {
             Body::Small(block) => {
-                self.check_blocks(&[block]);
+                self.check_blocks(&[block], MemberHash::cheap);
                 return 1;
             }
             Body::Large(large) => large,
@@ -20,7 +20,11 @@ impl ZSet {
         let ids = large.list.check();
         let blocks: Vec<_> = ids.iter().map(|&id| large.list.block(id)).collect();
         assert!(blocks.len() > 1 && blocks.iter().all(|block| !block.is_empty()));
-        self.check_blocks(&blocks);
+        self.check_blocks(&blocks, MemberHash::of);
+        for block in &blocks {
+            let hashes = block.entries().map(|entry| MemberHash::of(entry.member));
+            assert!(hashes.eq((0..block.len()).map(|at| block.hash(at))));
+        }
 
         let slots_of = |id| {
             large
@@ -37,7 +41,7 @@ impl ZSet {
         large.list.height()
     }
 
-    fn check_blocks(&self, blocks: &[&Block]) {
+    fn check_blocks(&self, blocks: &[&Block], hash: fn(&[u8]) -> MemberHash) {
         let (mut previous, mut member_bytes): (Option<Entry<'_>>, _) = (None, 0);
         for block in blocks {
             for (at, entry) in block.entries().enumerate() {
@@ -47,8 +51,7 @@ impl ZSet {
                     block.opens(at),
                     previous.is_none_or(|previous| previous.score != entry.score)
                 );
-                assert_eq!(block.hash(at), MemberHash::of(entry.member));
-                assert_eq!(block.find(entry.member, block.hash(at)), Some(at));
+                assert_eq!(block.find(entry.member, hash(entry.member)), Some(at));
                 member_bytes += entry.member.len();
                 previous = Some(entry);
             }

@@ -20,6 +20,14 @@ impl MemberHash {
         Self(if cfg!(test) { hash | 0x000F_FFF0 } else { hash })
     }
 
+    /// For the tags of a small set, where the worst that collisions can do is cost 128 comparisons.
+    #[inline]
+    pub fn cheap(member: &[u8]) -> Self {
+        let mut hasher = foldhash::fast::FixedState::default().build_hasher();
+        hasher.write(member);
+        Self((hasher.finish() >> 32) as u32)
+    }
+
     /// The byte that a block keeps for each entry. The index starts from the other end.
     #[inline]
     pub fn tag(self) -> u8 {

@@ -43,11 +43,10 @@ impl<'a> Found<'a> {
 impl ZSet {
     #[inline]
     pub fn score(&self, member: &[u8]) -> Option<ScoreRef<'_>> {
-        let hash = MemberHash::of(member);
         let entry = match &self.body {
-            Body::Small(block) => block.entry(block.find(member, hash)?),
+            Body::Small(block) => block.entry(block.find(member, MemberHash::cheap(member))?),
             Body::Large(large) => {
-                let spot = large.find(member, hash)?;
+                let spot = large.find(member, MemberHash::of(member))?;
                 large.list.block(spot.block).entry(spot.at)
             }
         };
@@ -71,14 +70,15 @@ impl ZSet {
 
     #[inline]
     pub fn find(&self, member: &[u8]) -> Option<Found<'_>> {
-        let hash = MemberHash::of(member);
         Some(match &self.body {
-            Body::Small(block) => {
-                Found { block, at: block.find(member, hash)?, before: Span::default() }
-            }
+            Body::Small(block) => Found {
+                block,
+                at: block.find(member, MemberHash::cheap(member))?,
+                before: Span::default(),
+            },
             Body::Large(large) => {
-                let (spot, before) =
-                    large.find_with(member, hash, |id| large.list.span_before(id))?;
+                let (spot, before) = large
+                    .find_with(member, MemberHash::of(member), |id| large.list.span_before(id))?;
                 Found { block: large.list.block(spot.block), at: spot.at, before }
             }
         })

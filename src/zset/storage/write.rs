@@ -37,7 +37,7 @@ pub struct MemberMut<'a> {
 }
 
 impl MemberMut<'_> {
-    #[inline]
+    #[inline(always)]
     pub fn score(&self) -> Option<ScoreRef<'_>> {
         let spot = self.spot?;
         let block = match &self.set.body {
@@ -48,7 +48,7 @@ impl MemberMut<'_> {
     }
 
     /// Gives the member this score. The caller keeps to `MAX_MEMBERS`.
-    #[inline]
+    #[inline(always)]
     pub fn set(self, score: ScoreRef<'_>) -> Written {
         if self.score() == Some(score) {
             return Written::Unchanged;
@@ -112,7 +112,7 @@ impl MemberMut<'_> {
 impl ZSet {
     #[inline]
     pub fn member_mut<'a>(&'a mut self, member: &'a [u8]) -> MemberMut<'a> {
-        self.find_mut(member, MemberHash::of(member))
+        self.find_mut(member, None)
     }
 
     /// Writes `entry` if `admit` accepts the member's present score. Knowing the score beforehand
@@ -124,14 +124,14 @@ impl ZSet {
         entry: Entry<'_>,
         admit: impl FnOnce(Option<ScoreRef<'_>>) -> bool,
     ) -> Written {
-        let hash = MemberHash::of(entry.member);
-        if let Body::Large(large) = &self.body {
-            large.index.prefetch(hash);
-        }
         let cut = Cut::before(entry);
-        let destination = match &self.body {
-            Body::Small(_) => None,
-            Body::Large(large) => Some(large.destination(&cut)),
+        let (hash, destination) = match &self.body {
+            Body::Small(_) => (None, None),
+            Body::Large(large) => {
+                let hash = MemberHash::of(entry.member);
+                large.index.prefetch(hash);
+                (Some(hash), Some(large.destination(&cut)))
+            }
         };
         self.find_mut(entry.member, hash).write_if(entry, &cut, destination, admit)
     }
@@ -174,7 +174,7 @@ impl ZSet {
             let destination = hints.map(|hints| hints[n]).filter(
                 |&id| matches!(&self.body, Body::Large(large) if large.list.surrounds(id, cut)),
             );
-            let member = self.find_mut(entry.member, hashes[n]);
+            let member = self.find_mut(entry.member, Some(hashes[n]));
             visit(member.write_if(entry, cut, destination, |present| admit(present, entry.score)));
         }
     }
@@ -188,16 +188,23 @@ impl ZSet {
                 large.prefetch_members(&hashes);
             }
             for (member, hash) in group.iter().zip(hashes) {
-                self.find_mut(member, hash).remove();
+                self.find_mut(member, Some(hash)).remove();
             }
         }
     }
 
-    #[inline]
-    fn find_mut<'a>(&'a mut self, member: &'a [u8], hash: MemberHash) -> MemberMut<'a> {
-        let spot = match &self.body {
-            Body::Small(block) => block.find(member, hash).map(|at| Spot { block: Id::new(0), at }),
-            Body::Large(large) => large.find(member, hash),
+    /// `known` is the member's hash in a large set, if the caller has it.
+    #[inline(always)]
+    fn find_mut<'a>(&'a mut self, member: &'a [u8], known: Option<MemberHash>) -> MemberMut<'a> {
+        let (hash, spot) = match &self.body {
+            Body::Small(block) => {
+                let hash = MemberHash::cheap(member);
+                (hash, block.find(member, hash).map(|at| Spot { block: Id::new(0), at }))
+            }
+            Body::Large(large) => {
+                let hash = known.unwrap_or_else(|| MemberHash::of(member));
+                (hash, large.find(member, hash))
+            }
         };
         MemberMut { set: self, member, hash, spot }
     }
@@ -222,7 +229,7 @@ impl ZSet {
             Body::Small(_) => *self = self.copy_ranks(0..self.len()),
             Body::Large(large) => {
                 if let Some(block) = large.list.take_sole_block() {
-                    self.body = Body::Small(block);
+                    self.body = Body::Small(block.retagged());
                 }
             }
         }

@@ -84,6 +84,15 @@ impl Block {
         fitted
     }
 
+    /// Gives the block the tags of a small set.
+    pub fn retagged(mut self) -> Self {
+        for at in 0..self.len() {
+            let tag = self.tags_offset() + at;
+            self.bytes[tag] = MemberHash::cheap(self.entry(at).member).tag();
+        }
+        self
+    }
+
     /// Marks the entry at `at` as the first with its score.
     pub fn open_run(&mut self, at: usize) {
         let end = &mut self.ends_mut()[at];

@@ -8,7 +8,7 @@
 //! shape:  the member's length, or LONG if it is kept outside; plus SIGNED if `[...]` is there
 //! end:    u16, the offset after the entry; plus SHAPED if that has the second form, and OPENS if
 //!         its score differs from the one before
-//! tag:    one byte of the member's hash
+//! tag:    one byte of the member's hash, which in a small set is the cheap one
 //! ```
 //!
 //! This file owns that layout and reads it; [`edit`] changes it. A small set is one block, and a
