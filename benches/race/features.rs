@@ -10,7 +10,8 @@ use crate::wire::encode;
 
 pub const NAME: &str = "features";
 
-const ROUNDS: usize = 9;
+/// Many short rounds, so that both kinds of work meet the machine in the same moods.
+const ROUNDS: usize = 41;
 const MILLION: usize = 1_000_000;
 const BATCH: usize = 100;
 
@@ -92,7 +93,7 @@ impl Bench {
         let rank = |rng: &mut StdRng| format!("EXZREVRANK board {}", member(rng));
         self.compare(
             ["Submission that a full board turns away", "`EXZSCORE`"],
-            20_000,
+            4000,
             [
                 &|rng| {
                     vec![format!(
@@ -111,13 +112,13 @@ impl Bench {
             let name = format!("Page of 100 `{}`", options.trim());
             self.compare(
                 [&name, "Plain page"],
-                1000,
+                200,
                 [&|rng| any_page(rng, options), &|rng| any_page(rng, "")],
             );
         }
         self.compare(
             ["Page of 100 by `AFTER`", "Plain page"],
-            1000,
+            200,
             [
                 &|rng| {
                     let after = format!("AFTER {} {}", INTEGERS(numbers(rng)), member(rng));
@@ -142,7 +143,7 @@ impl Bench {
         for rule in ["DENSE", "COMPETITION"] {
             self.compare(
                 [&format!("Increment, then a `{rule}` rank"), "With a plain rank"],
-                10_000,
+                2000,
                 [
                     &|rng| {
                         vec![
@@ -165,12 +166,12 @@ impl Bench {
         let boards = boards.map(|(target, spelling)| (&target[..1], spelling));
         type Command = fn(&str, Spelling, &mut StdRng) -> String;
         let commands: [(&str, usize, Command); 4] = [
-            ("score", 20_000, |key, _, rng| format!("EXZSCORE {key} {}", member(rng))),
-            ("update", 20_000, |key, spell, rng| {
+            ("score", 4000, |key, _, rng| format!("EXZSCORE {key} {}", member(rng))),
+            ("update", 4000, |key, spell, rng| {
                 format!("EXZADD {key} {} {}", spell(numbers(rng)), member(rng))
             }),
-            ("page100", 1000, |key, _, rng| page(key, rng.random_range(0..MILLION - BATCH), "")),
-            ("incr", 20_000, |key, spell, rng| {
+            ("page100", 200, |key, _, rng| page(key, rng.random_range(0..MILLION - BATCH), "")),
+            ("incr", 4000, |key, spell, rng| {
                 format!("EXZINCRBY {key} {} {}", spell([1, 7, 0]), member(rng))
             }),
         ];

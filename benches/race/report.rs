@@ -6,6 +6,7 @@ use crate::single::{Figures, Operation, ShapeResult};
 
 pub fn time(seconds: f64) -> String {
     let (value, unit) = match seconds {
+        1.0.. => (seconds, "s"),
         1e-3.. => (seconds * 1e3, "ms"),
         1e-6.. => (seconds * 1e6, "µs"),
         _ => (seconds * 1e9, "ns"),

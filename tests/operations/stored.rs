@@ -11,6 +11,7 @@ use crate::support::{Launch, Server, latin1, unlatin1};
 
 const TAIRZSET: &str = "tairzset";
 const EXZSET_0: &str = "exzset-0";
+const OURS: [&str; 2] = [EXZSET_0, "exzset-1"];
 
 fn data(source: &str) -> PathBuf {
     Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/data").join(source)
@@ -81,18 +82,22 @@ fn tairzsets_aof_loads() {
 
 #[test]
 fn our_dump_loads() {
-    assert_replies(&launch_on(EXZSET_0, &["dump.rdb"]).start(), EXZSET_0);
+    for source in OURS {
+        assert_replies(&launch_on(source, &["dump.rdb"]).start(), source);
+    }
 }
 
 #[test]
 fn our_aof_loads() {
-    let launch = launch_on(EXZSET_0, &["appendonly.aof"]).options("--appendonly yes");
-    assert_replies(&launch.start(), EXZSET_0);
+    for source in OURS {
+        let launch = launch_on(source, &["appendonly.aof"]).options("--appendonly yes");
+        assert_replies(&launch.start(), source);
+    }
 }
 
 #[test]
 fn recorded_payloads_restore() {
-    for source in [TAIRZSET, EXZSET_0] {
+    for source in [TAIRZSET].into_iter().chain(OURS) {
         let server = Server::start();
         let mut client = server.client();
         for (command, payload) in expected(source).iter().filter(|(words, _)| words[0] == "DUMP") {

@@ -17,7 +17,7 @@ pub use cluster::{Cluster, Node};
 pub use server::{Launch, Server, free_port, listening, module_path, server_binary};
 
 /// Long enough for a loaded machine under valgrind. Only a failing test ever waits this long.
-pub const PATIENCE: Duration = Duration::from_secs(15);
+pub const PATIENCE: Duration = Duration::from_secs(120);
 
 /// Polls until `condition` holds, and fails the test if it never does.
 #[track_caller]
