@@ -82,6 +82,7 @@ fn write_components(
             (Magnitude::Whole(whole) | Magnitude::Wide(whole), _) => pen.integer(whole),
             (Magnitude::Hundredths(count @ ..PLAINLY_SHORTEST), Format::Shortest) => {
                 pen.integer(count / 100);
+                pen.put(b".");
                 pen.decimals(count % 100 * POWERS_OF_TEN[DECIMALS - 2]);
             }
             (Magnitude::Hundredths(count), _) => pen.fraction(hundredths(count), format),
@@ -165,21 +166,23 @@ impl Pen<'_> {
         }
     }
 
-    /// Writes a point and the [`DECIMALS`] digits of `value`, which is not 0, less trailing zeros.
+    /// Writes the [`DECIMALS`] digits of `value`, less trailing zeros.
     #[inline(always)]
     fn decimals(&mut self, value: u64) {
         let [first, second] = [value / 100_000_000, value % 100_000_000].map(eight_digits);
         let digits = u128::from(first) | u128::from(second) << 64;
-        self.put(b".");
         self.put(&(digits | u128::from_le_bytes([b'0'; DECIMALS])).to_le_bytes());
         self.len -= digits.leading_zeros() as usize / 8;
     }
 
-    /// [`Self::double`], with a short way for `%.17g` of a fraction above 1.
+    /// [`Self::double`], with a short way for `%.17g` of a fraction from a hundredth up.
     #[inline(always)]
     fn fraction(&mut self, value: f64, format: Format) {
-        if format != Format::Tair || !(1.0..1e14).contains(&value) {
+        if format != Format::Tair || !(0.01..1e14).contains(&value) {
             return self.double(value, format);
+        }
+        if value < 1.0 {
+            return self.cents(value);
         }
         let start = self.len;
         self.integer(value as i64 as u64);
@@ -187,7 +190,20 @@ impl Pen<'_> {
         // What follows the binary point, in 64 bits, times a power of ten: exact in 128.
         let part = value.to_bits() << ((value.to_bits() >> 52) - 1023 + 12);
         let digits = shift_rounded(u128::from(part) * u128::from(POWERS_OF_TEN[decimals]), -64);
+        self.put(b".");
         self.decimals(digits as u64 * POWERS_OF_TEN[DECIMALS - decimals]);
+    }
+
+    /// `%.17g` of a number from a hundredth to below 1.
+    fn cents(&mut self, value: f64) {
+        let (lead, scale): (&[u8], u128) = if value < 0.1 { (b"0.0", 100) } else { (b"0.", 10) };
+        // In 64 bits after the binary point it is exact, since its last bit is worth 2^-59 or more.
+        let part = (value * (1u128 << 64) as f64) as u64;
+        let unit = POWERS_OF_TEN[DECIMALS];
+        let digits = shift_rounded(u128::from(part) * u128::from(unit) * scale, -64) as u64;
+        self.put(lead);
+        self.put(&[b'0' + (digits / unit) as u8]);
+        self.decimals(digits % unit);
     }
 
     #[inline(never)]

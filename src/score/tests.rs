@@ -239,6 +239,27 @@ fn increments_add_or_set_each_dimension() {
 }
 
 #[test]
+fn whole_numbers_parse_and_add_as_doubles_do() {
+    let mut rng = StdRng::seed_from_u64(12);
+    let mut whole = || {
+        let near_limit = (1u64 << 47) - rng.random_range(0..3);
+        let magnitude = [0, 1, near_limit, rng.random::<u64>() >> rng.random_range(16..64)];
+        *magnitude.choose(&mut rng).unwrap() as f64 * [1.0, -1.0].choose(&mut rng).unwrap()
+    };
+    for width in (1..20).cycle().take(20_000) {
+        let [old, step] = [(); 2].map(|()| (0..width).map(|_| whole()).collect::<Vec<_>>());
+        let text = |values: &[f64]| values.iter().map(f64::to_string).collect::<Vec<_>>().join("#");
+        let sum: Vec<_> = old.iter().zip(&step).map(|(old, step)| old + step).collect();
+        let parsed = parse(text(&old).as_bytes()).unwrap();
+        assert_eq!(parsed.view(), score_of(&old).view());
+        let step = Increment::parse(text(&step).as_bytes(), Kinds::PLAIN, &mut Arrivals::new(|| 0));
+        let result = step.unwrap().apply(Some(parsed.view()), Kinds::PLAIN).unwrap();
+        assert_eq!(result.view(), score_of(&sum).view());
+        assert_eq!(print(&result, Format::Tair), text(&sum));
+    }
+}
+
+#[test]
 fn hundredths_are_one_score_however_they_are_written() {
     let mut rng = StdRng::seed_from_u64(5);
     for _ in 0..100_000 {
