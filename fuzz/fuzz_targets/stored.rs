@@ -53,7 +53,7 @@ impl Reader for Input<'_> {
 
     fn unsigned(&mut self) -> Option<u64> {
         let value = self.number()?.map_or_else(|wide| wide, u64::from);
-        self.read.unsigned(value);
+        Writer::unsigned(&mut self.read, value);
         Some(value)
     }
 
@@ -63,13 +63,13 @@ impl Reader for Input<'_> {
             Some(kinds) => [kinds / 4, kinds % 4].map(|kind| Kind::NAMED[kind].0).join("#").into(),
             None => [&vec![b'x'; form][..], self.bytes.split_off(..form % 4)?].concat(),
         };
-        self.read.string(&value);
+        Writer::string(&mut self.read, &value);
         Some(value)
     }
 
     fn double(&mut self) -> Option<f64> {
         let value = self.number()?.map_or_else(f64::from_bits, |small| f64::from(small) / -4.0);
-        self.read.double(value);
+        Writer::double(&mut self.read, value);
         Some(value)
     }
 }
@@ -95,8 +95,8 @@ fn expected(read: &[Field]) -> Option<Fields> {
     rows.sort_by(|a, b| b.partial_cmp(a).unwrap());
     let mut fields = Fields(vec![Field::Unsigned(*members), Field::Unsigned(*dimensions)]);
     for (score, member) in rows {
-        fields.string(member);
-        score.into_iter().for_each(|value| fields.double(value));
+        Writer::string(&mut fields, member);
+        score.into_iter().for_each(|value| Writer::double(&mut fields, value));
     }
     Some(fields)
 }

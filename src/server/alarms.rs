@@ -8,10 +8,16 @@ use std::sync::{Arc, Mutex};
 
 use super::agenda::Agenda;
 use super::lock;
+use super::timetable::Address;
 use crate::value::claim::Unit;
 
-static ALARMS: Mutex<Alarms> =
-    Mutex::new(Alarms { claimants: BTreeMap::new(), agenda: Agenda::new(), held: BTreeSet::new() });
+static ALARMS: Mutex<Alarms> = Mutex::new(Alarms {
+    claimants: BTreeMap::new(),
+    agenda: Agenda::new(),
+    held: BTreeSet::new(),
+    lines: BTreeMap::new(),
+    tickets: 0,
+});
 
 static ANY_CLAIMANT: AtomicBool = AtomicBool::new(false);
 
@@ -29,6 +35,9 @@ pub struct Alarms {
     agenda: Agenda<Key>,
     /// Keys that were ready during a pause.
     held: BTreeSet<Key>,
+    /// Each key's waiters by ticket, and so in order of arrival, where the timer has to summon them.
+    lines: BTreeMap<(Key, u64), Address>,
+    tickets: u64,
 }
 
 /// Whether any client waits for a job. While none does, a write need not look.
@@ -70,6 +79,26 @@ impl Alarms {
         if self.agenda.time(key).is_none_or(|set| time < set) {
             self.agenda.set(key.clone(), time);
         }
+    }
+
+    /// From 1 up.
+    pub fn take_ticket(&mut self) -> u64 {
+        self.tickets += 1;
+        self.tickets
+    }
+
+    pub fn line_up(&mut self, place: (Key, u64), waiter: Address) {
+        self.lines.insert(place, waiter);
+    }
+
+    pub fn step_out(&mut self, place: &(Key, u64)) {
+        self.lines.remove(place);
+    }
+
+    /// The key's first waiter with a later ticket than this, and its ticket.
+    pub fn next_in_line(&self, key: &Key, ticket: u64) -> Option<(u64, Address)> {
+        let ((next, ticket), waiter) = self.lines.range((key.clone(), ticket + 1)..).next()?;
+        (next == key).then_some((*ticket, *waiter))
     }
 
     pub fn hold(&mut self, key: Key) {

@@ -46,6 +46,22 @@ fn a_waiter_takes_nothing_until_a_write_pause_ends() {
 }
 
 #[test]
+fn a_caching_waiter_that_misses_a_job_is_no_danger_when_its_keys_expire() {
+    let server = Launch::new().options("--hz 100").start();
+    let (mut client, mut second) = (server.client(), server.client());
+    client.expect("SET cached value PX 500", "OK");
+    second.run_all(["CLIENT TRACKING ON", "GET cached"]);
+    let mut first = waiting(&server, "EXBZCLAIM q MS 0");
+    block(&mut client, &mut second, "EXBZCLAIM q MS 0");
+    for (job, waiter) in [("one", &mut first), ("two", &mut second)] {
+        let due = now(&mut client) / 1000 + 20;
+        client.expect(&format!("EXZADD q {due} {job}"), 1);
+        assert_eq!(waiter.receive()[0][0], job);
+        wait_until("the key has expired", || client.integer("DBSIZE") == 0);
+    }
+}
+
+#[test]
 fn a_waiter_whose_user_lost_the_key_is_refused_from_redis_7() {
     let server = Server::start();
     let (mut admin, mut waiter) = (server.client(), server.client());

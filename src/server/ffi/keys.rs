@@ -15,7 +15,7 @@ use redis_module::raw;
 
 use super::propagate::{Replicate, notify, replicate};
 use super::string::Arg;
-use super::{Context, api, datatype, expiry, module, wait};
+use super::{Context, api, datatype, expiry, module, wake};
 use crate::score::Kinds;
 use crate::server::{Error, Result, alarms, disposal};
 use crate::value::Value;
@@ -277,8 +277,13 @@ impl<'a> WriteKey<'a> {
     pub fn commit_both([source, destination]: [Self; 2], event: &'static CStr, how: Replicate<'_>) {
         let (context, names) =
             (source.handle.context, [source.handle.name, destination.handle.name]);
-        // The source goes first: it is never new, so closing it runs no other module's code.
-        let fates = [source, destination].map(Self::close);
+        // Creating or deleting a key runs other modules' code, so no stored value is held meanwhile.
+        let fates = if destination.stored.is_some() {
+            let kept = destination.close();
+            [source.close(), kept]
+        } else {
+            [source, destination].map(Self::close)
+        };
         // SAFETY: as in `commit`.
         unsafe {
             replicate(context, names[0], how);
@@ -319,7 +324,7 @@ impl<'a> WriteKey<'a> {
             expiry::track(&keys, &self.handle, value);
         }
         if alarms::any_claimant() {
-            wait::watch_for_jobs(&keys, self.handle.name, value);
+            wake::watch_for_jobs(&keys, self.handle.name, value);
         }
     }
 }

@@ -22,6 +22,7 @@ mod served;
 pub mod string;
 mod timer;
 pub mod wait;
+mod wake;
 
 use std::ffi::{CString, c_int};
 use std::panic::{AssertUnwindSafe, catch_unwind};

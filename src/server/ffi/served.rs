@@ -42,6 +42,15 @@ pub unsafe fn begin(context: Context) -> u64 {
     }
 }
 
+/// For a client that starts another wait before the server has released its last.
+///
+/// # Safety
+/// `context` must be that of the callback in progress.
+pub unsafe fn forget(context: Context) {
+    // SAFETY: the caller's promise.
+    lock(&CLIENTS).remove(&unsafe { api!(RedisModule_GetClientId)(context) });
+}
+
 /// # Safety
 /// `context` must be that of the callback in progress, which is not a filter.
 pub unsafe fn end(context: Context, client: u64) {

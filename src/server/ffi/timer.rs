@@ -8,7 +8,7 @@ use std::sync::atomic::Ordering::Relaxed;
 use redis_module::raw;
 
 use super::keys::Keyspace;
-use super::{Context, OK, api, contain, expiry, is_paused, wait};
+use super::{Context, OK, api, contain, expiry, is_paused, wake};
 use crate::server::{alarms, clock, lock, timetable};
 
 /// The server's timers do not follow a clock that is set forward, so none is left longer than this.
@@ -19,6 +19,13 @@ const FORBIDDEN_MICROSECONDS: u64 = 100_000;
 
 /// When the timer rings, in Unix microseconds, and its id.
 static PENDING: Mutex<Option<(u64, raw::RedisModuleTimerID)>> = Mutex::new(None);
+
+/// While it rings, whatever asks for the timer finds it set for sooner.
+const RINGING: Option<(u64, raw::RedisModuleTimerID)> = Some((0, 0));
+
+pub fn is_ringing() -> bool {
+    *lock(&PENDING) == RINGING
+}
 
 /// Has the timer ring at `time`, in Unix microseconds, unless it will sooner.
 pub fn ring_by(keys: &Keyspace<'_>, time: u64) {
@@ -45,8 +52,7 @@ pub fn select(keys: &mut Keyspace<'_>, database: c_int) -> bool {
 }
 
 unsafe extern "C" fn ring(context: Context, _: *mut c_void) {
-    // While this runs, whatever asks for the timer finds it set for sooner.
-    *lock(&PENDING) = Some((0, 0));
+    *lock(&PENDING) = RINGING;
     // SAFETY: the server passes a context that is valid until this returns.
     let mut keys = unsafe { Keyspace::new(context) };
     let now = clock::microseconds();
@@ -54,7 +60,7 @@ unsafe extern "C" fn ring(context: Context, _: *mut c_void) {
     if is_paused() {
         (alarms_from, removals_from) = (now + PAUSED_MICROSECONDS, now + PAUSED_MICROSECONDS);
     } else {
-        contain(|| wait::ring_alarms(&mut keys, now));
+        contain(|| wake::ring_alarms(&mut keys, now));
         if contain(|| expiry::step(&mut keys, now / 1000)) != Some(true) {
             removals_from = now + FORBIDDEN_MICROSECONDS;
         }

@@ -7,17 +7,20 @@
 use std::cell::Cell;
 use std::ffi::{c_int, c_void};
 use std::num::NonZeroU64;
+use std::ptr::null_mut;
+use std::sync::atomic::{AtomicPtr, Ordering::Relaxed};
 
 use redis_module::raw;
 
 use super::call::Call;
 use super::keys::{Holding, Keyspace};
 use super::reply::Reply;
-use super::string::{Arg, OwnedString};
+use super::string::Arg;
+use super::wake::{alarm_key, needs_summons, wake_by};
 use super::{Context, FAILED, OK, admission, api, contain, flags, is_paused, served, timer};
+use crate::server::alarms::{self, Alarms};
 use crate::server::command::Command;
-use crate::server::{Result, alarms, clock};
-use crate::value::Value;
+use crate::server::{Result, clock};
 use crate::value::claim::Unit;
 
 /// What a key must have for a waiter to try again.
@@ -47,6 +50,9 @@ struct Waiter {
     awaiting: Awaiting,
     /// The keys in whose alarms it is counted.
     watched: Vec<alarms::Key>,
+    /// The keys in whose lines it stands, each with its ticket. Empty unless it may be summoned.
+    lines: Vec<(alarms::Key, u64)>,
+    blocked: Cell<*mut raw::RedisModuleBlockedClient>,
     /// Its client's id, once it has its reply.
     served: Cell<Option<u64>>,
 }
@@ -68,8 +74,15 @@ impl Call<'_> {
             return self.reply.nil_array();
         }
 
-        let (command, served) = (self.command, Cell::new(None));
-        let mut waiter = Waiter { command, execute, awaiting, watched: Vec::new(), served };
+        let mut waiter = Waiter {
+            command: self.command,
+            execute,
+            awaiting,
+            watched: Vec::new(),
+            lines: Vec::new(),
+            blocked: Cell::new(null_mut()),
+            served: Cell::new(None),
+        };
         if let Awaiting::Job(unit) = awaiting {
             for name in names {
                 let key = alarm_key(&self.keys, name);
@@ -81,11 +94,16 @@ impl Call<'_> {
                 }
             }
         }
-        let waiter = Box::into_raw(Box::new(waiter)).cast();
+        if needs_summons() {
+            let place = |name| (alarm_key(&self.keys, name), alarms::with(Alarms::take_ticket));
+            waiter.lines = names.iter().map(place).collect();
+        }
+        let waiter = Box::into_raw(Box::new(waiter));
         // SAFETY: the context is valid, and `Arg` has the layout of a string pointer. The server
         // only reads the array, and takes its own references. It gives the box to `release` once,
         // unless it declines to block, as Valkey does for a subscriber.
         unsafe {
+            served::forget(context);
             let blocked = api!(RedisModule_BlockClientOnKeys)(
                 context,
                 Some(on_key_ready),
@@ -94,48 +112,38 @@ impl Call<'_> {
                 milliseconds.map_or(0, NonZeroU64::get) as i64,
                 names.as_ptr().cast_mut().cast(),
                 names.len() as c_int,
-                waiter,
+                waiter.cast(),
             );
             if blocked.is_null() {
-                release(context, waiter);
-                self.reply.nil_array();
+                release(context, waiter.cast());
+                return self.reply.nil_array();
+            }
+            (*waiter).blocked.set(blocked);
+            for place in &(*waiter).lines {
+                alarms::with(|alarms| alarms.line_up(place.clone(), waiter.expose_provenance()));
             }
         }
     }
 }
 
-fn alarm_key(keys: &Keyspace<'_>, name: &Arg) -> alarms::Key {
-    (keys.database(), name.bytes().into())
-}
+/// The waiter whose timeout callback is its turn.
+static SUMMONED: AtomicPtr<Waiter> = AtomicPtr::new(null_mut());
 
-fn wake_by(keys: &Keyspace<'_>, name: &Arg, time: u64) {
-    if time < u64::MAX {
-        let key = alarm_key(keys, name);
-        alarms::with(|alarms| alarms.wake_by(&key, time));
-        timer::ring_by(keys, time);
-    }
-}
-
-fn signal(keys: &Keyspace<'_>, name: &Arg) {
-    // SAFETY: the context and the name are valid. The server only notes the key for later.
-    unsafe { api!(RedisModule_SignalKeyAsReady)(keys.context, name.raw()) }
-}
-
-/// After a write to a key: has those who wait for its jobs woken when the first is due.
-pub(super) fn watch_for_jobs(keys: &Keyspace<'_>, name: &Arg, value: &Value) {
-    let key = alarm_key(keys, name);
-    match alarms::with(|alarms| alarms.unit(&key)).map(|unit| value.next_due(unit)) {
-        Some(due) if due <= clock::microseconds() => signal(keys, name),
-        Some(due) => wake_by(keys, name, due),
-        None => {}
-    }
-}
-
-/// The timer's work: has the server try the waiters of each key whose alarm is due.
-pub(super) fn ring_alarms(keys: &mut Keyspace<'_>, now: u64) {
-    while let Some((database, name)) = alarms::with(|alarms| alarms.take_due(now)) {
-        if timer::select(keys, database) {
-            signal(keys, &OwnedString::new(&name));
+/// Serves a key's waiters in order, without the server's trying them. See [`super::wake`].
+pub(super) fn summon(keys: &mut Keyspace<'_>, name: &Arg, key: &alarms::Key) {
+    let mut ticket = 0;
+    while let Some((held, address)) = alarms::with(|alarms| alarms.next_in_line(key, ticket)) {
+        ticket = held;
+        let waiter = std::ptr::with_exposed_provenance_mut::<Waiter>(address);
+        // SAFETY: a waiter and its handle live while it is in line, as both end in `release`, which
+        // does not run within a timer. Unblocking runs the timeout callback at once, or does nothing
+        // if the wait has ended.
+        unsafe {
+            if (*waiter).served.get().is_none() && (*waiter).is_due(keys, name) {
+                SUMMONED.store(waiter, Relaxed);
+                api!(RedisModule_UnblockClient)((*waiter).blocked.get(), null_mut());
+                SUMMONED.store(null_mut(), Relaxed);
+            }
         }
     }
 }
@@ -161,6 +169,20 @@ impl Waiter {
         }
         true
     }
+
+    /// Runs the command again. Returns whether it has replied.
+    fn take_turn(&self, call: &mut Call<'_>, words: &[Arg]) -> bool {
+        call.attempt(|call| {
+            admission::readmit(call, words)?;
+            (self.execute)(call, words)
+        });
+        let has_replied = !matches!(call.turn, Turn::StillWaiting);
+        if has_replied {
+            // SAFETY: a call's context is that of the callback in progress.
+            self.served.set(Some(unsafe { served::begin(call.keys.context) }));
+        }
+        has_replied
+    }
 }
 
 /// Returns `FAILED` to leave the client waiting.
@@ -183,28 +205,31 @@ unsafe extern "C" fn on_key_ready(
         if contain(|| waiter.is_due(&mut call.keys, key)) != Some(true) {
             return FAILED;
         }
-        call.attempt(|call| {
-            admission::readmit(call, words)?;
-            (waiter.execute)(call, words)
-        });
-        if matches!(call.turn, Turn::StillWaiting) {
+        if !waiter.take_turn(&mut call, words) {
             // Only a clock that stepped back leads here. An alarm for now is set right when it rings.
             contain(|| wake_by(&call.keys, key, 0));
             return FAILED;
         }
-        waiter.served.set(Some(served::begin(context)));
     }
     OK
 }
 
 unsafe extern "C" fn on_timeout(
     context: Context,
-    _: *mut *mut raw::RedisModuleString,
-    _: c_int,
+    words: *mut *mut raw::RedisModuleString,
+    count: c_int,
 ) -> c_int {
-    // SAFETY: the server passes a context that is valid until this returns.
+    // SAFETY: the server passes a valid context and the blocked command's words. A summoned waiter
+    // lives until `summon` returns.
     unsafe {
-        if !served::includes(api!(RedisModule_GetClientId)(context)) {
+        let has_reply = match SUMMONED.swap(null_mut(), Relaxed).as_ref() {
+            Some(waiter) => {
+                let words = Arg::slice(words, count);
+                waiter.take_turn(&mut Call::new(context, waiter.command, words, Turn::Woken), words)
+            }
+            None => served::includes(api!(RedisModule_GetClientId)(context)),
+        };
+        if !has_reply {
             Reply::new(context).nil_array();
         }
     }
@@ -216,6 +241,7 @@ unsafe extern "C" fn release(context: Context, waiter: *mut c_void) {
     unsafe {
         let waiter = Box::<Waiter>::from_raw(waiter.cast());
         waiter.watched.iter().for_each(|key| alarms::with(|alarms| alarms.leave(key)));
+        waiter.lines.iter().for_each(|place| alarms::with(|alarms| alarms.step_out(place)));
         if let Some(id) = waiter.served.get() {
             served::end(context, id);
         }
