@@ -3,7 +3,7 @@
 use serde_json::{Value, json};
 
 use crate::common::{Wire, await_info, block, now};
-use crate::support::{Client, Launch, Server, error_text, wait_until};
+use crate::support::{Client, Launch, Server, error_text, listening, wait_until};
 
 /// Each waits on `q`, and takes one member of it.
 const WAITS: [&str; 5] = [
@@ -46,19 +46,20 @@ fn a_waiter_takes_nothing_until_a_write_pause_ends() {
 }
 
 #[test]
-fn a_caching_waiter_that_misses_a_job_is_no_danger_when_its_keys_expire() {
-    let server = Launch::new().options("--hz 100").start();
+fn a_caching_waiter_that_missed_a_job_is_no_danger_in_a_full_sync() {
+    let (server, primary) = (Server::start(), listening("--repl-diskless-sync-delay 0"));
     let (mut client, mut second) = (server.client(), server.client());
-    client.expect("SET cached value PX 500", "OK");
-    second.run_all(["CLIENT TRACKING ON", "GET cached"]);
+    second.expect("CLIENT TRACKING ON", "OK");
     let mut first = waiting(&server, "EXBZCLAIM q MS 0");
     block(&mut client, &mut second, "EXBZCLAIM q MS 0");
     for (job, waiter) in [("one", &mut first), ("two", &mut second)] {
-        let due = now(&mut client) / 1000 + 20;
+        let due = now(&mut client) / 1000 + 50;
         client.expect(&format!("EXZADD q {due} {job}"), 1);
         assert_eq!(waiter.receive()[0][0], job);
-        wait_until("the key has expired", || client.integer("DBSIZE") == 0);
     }
+    client.expect(&format!("REPLICAOF 127.0.0.1 {}", primary.port()), "OK");
+    await_info(&mut client, "replication", "master_link_status", "up");
+    second.expect("PING", "PONG");
 }
 
 #[test]

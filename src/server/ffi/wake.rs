@@ -2,7 +2,7 @@
 //!
 //! The usual way is to signal the key, so that the server tries each waiter. Redis 6.2 and 7.0 then
 //! go on taking a waiter that finds nothing for their current client. The end of a command puts that
-//! right, but the end of a timer does not, and if that client tracks keys, the next of them to expire
+//! right, but the end of a timer does not, and if that client tracks keys, the next full sync
 //! aborts the server. So there the timer *summons* only those waiters that will find something.
 
 use redis_module::raw;
