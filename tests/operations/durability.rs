@@ -170,3 +170,24 @@ fn a_crash_in_a_save_leaves_the_last_dump() {
     fork.crash_and_restart(&mut server);
     server.client().expect("DEBUG DIGEST", saved);
 }
+
+#[test]
+fn reloading_the_aof_sends_a_replica_nothing() {
+    let primary =
+        listening("--appendonly yes --aof-use-rdb-preamble no --repl-diskless-sync-delay 0");
+    let replica = replica_of(&primary, "");
+    let mut client = primary.client();
+    client.run_all([
+        "EXZADD k 1 a 2 b 3 c",
+        "EXZADD k PX 1000000 4 d",
+        "EXZPOPMIN k",
+        "BGREWRITEAOF",
+    ]);
+    for state in ["aof_rewrite_scheduled", "aof_rewrite_in_progress"] {
+        await_info(&mut client, "persistence", state, 0);
+    }
+    client.expect("DEBUG LOADAOF", "OK");
+    client.expect("EXZADD k 5 e", 1);
+    client.expect("WAIT 1 20000", 1);
+    replica.client().expect("EXZRANGE k 0 -1", ["b", "c", "d", "e"]);
+}

@@ -59,6 +59,11 @@ pub(super) unsafe fn replicate(context: Context, key: &Arg, how: Replicate<'_>) 
 /// `context` must be that of the callback in progress.
 #[inline(never)]
 unsafe fn send(context: Context, command: &CStr, key: &Arg, words: &[Word<'_>]) {
+    // Under `DEBUG LOADAOF`, Redis 6.2 would send its replicas a `MULTI` and nothing after it.
+    // SAFETY: the context is the caller's promise.
+    if unsafe { super::flags(context) } & raw::REDISMODULE_CTX_FLAGS_LOADING != 0 {
+        return;
+    }
     let words: Vec<_> = words.iter().map(Word::to_owned_string).collect();
     let (command, format) = (command.as_ptr(), c"sv".as_ptr());
     // SAFETY: the context is the caller's promise. Format "sv" takes a string, an array of strings
