@@ -16,7 +16,7 @@ use super::skiplist::Id;
 use shard::Shard;
 pub use slot::Slot;
 
-/// A table with more slots splits. That bounds a rebuild to some ten microseconds.
+/// A table with more slots splits. That bounds the work of one rebuild.
 const SPLIT_ABOVE: usize = if cfg!(test) { 64 } else { 1280 };
 const MERGE_BELOW: usize = SPLIT_ABOVE / 2;
 
