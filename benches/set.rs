@@ -22,7 +22,9 @@ fn main() {
 
 fn board(ids: std::ops::Range<usize>, rng: &mut SmallRng) -> ZSet {
     let mut set = ZSet::new(3);
-    ids.for_each(|id| _ = set.member_mut(&member(id)).set(score(rng).view()));
+    ids.for_each(|id| {
+        _ = set.put(Entry { score: score(rng).view(), member: &member(id) }, |_| true)
+    });
     set
 }
 

@@ -34,7 +34,7 @@ fn main() {
         let mut set = ZSet::new(3);
         sweep(1, &mut inserts, |entry| _ = set.put(entry, |_| true));
         assert_eq!(set.len(), MEMBERS);
-        sweep(2, &mut removals, |entry| _ = set.member_mut(entry.member).remove());
+        sweep(2, &mut removals, |entry| _ = set.remove(entry.member));
         assert_eq!(set.len(), 0);
     }
     for (name, times) in [("insert", inserts), ("removal", removals)] {

@@ -6,7 +6,7 @@ use std::sync::LazyLock;
 
 use exzset::score::{Kinds, Score};
 use exzset::zset::range::{Bounds, Edge, LexBound, Limit, Query, ScoreBound};
-use exzset::zset::{Direction, Entry, ZSet};
+use exzset::zset::{Direction, Entry, Stored, ZSet};
 
 /// Members ascend with the scores, so that lex ranges are defined too.
 static SET: LazyLock<ZSet> = LazyLock::new(|| {
@@ -14,8 +14,8 @@ static SET: LazyLock<ZSet> = LazyLock::new(|| {
     let mut set = ZSet::new(2);
     for number in 0..300 {
         let score = format!("{}#{}", values[number / 30], values[number / 3 % 10]);
-        set.member_mut(format!("{number:03}").as_bytes())
-            .set(Score::parse(score.as_bytes(), Kinds::PLAIN).unwrap().view());
+        let (score, member) = (Score::parse(score.as_bytes(), Kinds::PLAIN).unwrap(), format!("{number:03}"));
+        set.put(Entry { score: score.view(), member: member.as_bytes() }, |_| true);
     }
     set
 });
@@ -24,19 +24,18 @@ fn check(
     bounds: Bounds<'_>,
     limit: Limit,
     direction: Direction,
-    keep: impl Fn(&Entry<'_>) -> bool,
+    keep: impl Fn(&Stored<'_>) -> bool,
 ) {
     let Ok(ranks) = Query { bounds, direction, after: None, limit }.ranks(&SET) else { return };
     let or_all = |number: i64| usize::try_from(number).unwrap_or(usize::MAX);
     let walked = SET.entries(0..SET.len(), direction).filter(keep);
-    assert!(
-        SET.entries(ranks, direction)
-            .eq(walked.skip(or_all(limit.offset)).take(or_all(limit.count)))
-    );
+    let walked = walked.skip(or_all(limit.offset)).take(or_all(limit.count));
+    let member = |entry: Stored<'static>| entry.member.bytes();
+    assert!(SET.entries(ranks, direction).map(member).eq(walked.map(member)));
 }
 
 /// Whether `entry` is on the `inside` of a score bound.
-fn within_score(text: &[u8], inside: std::cmp::Ordering) -> impl Fn(&Entry<'_>) -> bool {
+fn within_score(text: &[u8], inside: std::cmp::Ordering) -> impl Fn(&Stored<'_>) -> bool {
     let (open, score) = (text.starts_with(b"("), text.strip_prefix(b"(").unwrap_or(text));
     let bound: Vec<_> =
         Score::parse(score, Kinds::PLAIN).unwrap().view().numbers(Kinds::PLAIN).collect();
@@ -46,12 +45,12 @@ fn within_score(text: &[u8], inside: std::cmp::Ordering) -> impl Fn(&Entry<'_>) 
     }
 }
 
-fn within_lex(text: &[u8], inside: std::cmp::Ordering, entry: &Entry<'_>) -> bool {
+fn within_lex(text: &[u8], inside: std::cmp::Ordering, entry: &Stored<'_>) -> bool {
     match text {
         b"-" => inside.is_gt(),
         b"+" => inside.is_lt(),
         _ => {
-            entry.member.cmp(&text[1..]) == inside
+            entry.member.compare(&text[1..]) == inside
                 || (text[0] == b'[' && entry.member == &text[1..])
         }
     }

@@ -14,14 +14,16 @@ libfuzzer_sys::fuzz_target!(|input: (u8, &[u8])| {
     let kinds = Kinds::new(&kinds);
     let bits = |score: &Score| score.view().numbers(kinds).map(Number::to_bits).collect::<Vec<_>>();
     let arrivals = || Arrivals::new(|| 1_800_000_000_000_000);
-    let incremented = Increment::parse(text, kinds, &mut arrivals()).map(|increment| {
-        let first = increment.apply(None, kinds).unwrap();
+    let mut increment = Increment::default();
+    let incremented = increment.read(text, kinds, &mut arrivals()).map(|()| {
+        let [mut first, mut second] = Default::default();
+        increment.apply(None, kinds, &mut first).unwrap();
         // A double added to itself is never NaN.
-        assert!(increment.apply(Some(first.view()), kinds).is_ok() || kinds.has_int());
+        assert!(increment.apply(Some(first.view()), kinds, &mut second).is_ok() || kinds.has_int());
         first
     });
-    let bound = Score::parse_bound(text, kinds);
-    let Ok(score) = Score::parse_arriving(text, kinds, &mut arrivals()) else { return };
+    let (bound, mut score) = (Score::parse_bound(text, kinds), Score::default());
+    let Ok(()) = score.read_arriving(text, kinds, &mut arrivals()) else { return };
     assert_eq!(bits(&incremented.unwrap()), bits(&score));
     assert!(text.contains(&b'*') || bound.unwrap().view() == score.view());
     for format in [Format::Tair, Format::Shortest] {

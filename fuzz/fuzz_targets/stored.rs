@@ -3,34 +3,14 @@
 
 #![no_main]
 
+#[path = "../../src/value/tests/fields.rs"]
+mod fields;
+
 use std::collections::HashSet;
 
 use exzset::score::Kind;
 use exzset::value::stored::{self, Reader, Writer};
-
-#[derive(Debug, Clone, PartialEq)]
-enum Field {
-    Unsigned(u64),
-    String(Vec<u8>),
-    Double(u64),
-}
-
-#[derive(Default)]
-struct Fields(Vec<Field>);
-
-impl Writer for Fields {
-    fn unsigned(&mut self, value: u64) {
-        self.0.push(Field::Unsigned(value));
-    }
-
-    fn string(&mut self, value: &[u8]) {
-        self.0.push(Field::String(value.into()));
-    }
-
-    fn double(&mut self, value: f64) {
-        self.0.push(Field::Double(value.to_bits()));
-    }
-}
+use fields::{Field, Fields};
 
 /// Makes fields from few bytes, so that inputs reach sets of many blocks, and records them.
 struct Input<'a> {
@@ -93,7 +73,7 @@ fn expected(read: &[Field]) -> Option<Fields> {
         return None;
     }
     rows.sort_by(|a, b| b.partial_cmp(a).unwrap());
-    let mut fields = Fields(vec![Field::Unsigned(*members), Field::Unsigned(*dimensions)]);
+    let mut fields = Fields([*members, *dimensions].map(Field::Unsigned).into());
     for (score, member) in rows {
         Writer::string(&mut fields, member);
         score.into_iter().for_each(|value| Writer::double(&mut fields, value));
@@ -101,41 +81,23 @@ fn expected(read: &[Field]) -> Option<Fields> {
     Some(fields)
 }
 
-impl Reader for Fields {
-    type Bytes = Vec<u8>;
-
-    fn unsigned(&mut self) -> Option<u64> {
-        if let Field::Unsigned(value) = self.0.pop()? { Some(value) } else { None }
-    }
-
-    fn string(&mut self) -> Option<Vec<u8>> {
-        if let Field::String(value) = self.0.pop()? { Some(value) } else { None }
-    }
-
-    fn double(&mut self) -> Option<f64> {
-        if let Field::Double(bits) = self.0.pop()? { Some(f64::from_bits(bits)) } else { None }
-    }
-}
-
-fn load_and_save(reader: &mut impl Reader) -> Option<Vec<Field>> {
+fn load_and_save(reader: &mut impl Reader) -> Option<Fields> {
     let value = stored::load(reader, 0).ok()?;
     let set = value.set();
-    assert!(set.iter().all(|entry| set.score(entry.member) == Some(entry.score)));
-    assert!(value.each_deadline().all(|(_, member)| set.score(member).is_some()));
+    assert!(set.iter().all(|entry| set.score(&entry.member.bytes()) == Some(entry.score)));
+    assert!(value.each_deadline().all(|(_, member)| set.score(&member.bytes()).is_some()));
     let mut fields = Fields::default();
     stored::save(&value, &mut fields);
-    Some(fields.0)
+    Some(fields)
 }
 
 libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
     let mut input = Input { bytes, read: Fields::default() };
     let saved = load_and_save(&mut input);
-    if input.read.0.first() != Some(&Field::Unsigned(0)) {
-        assert_eq!(saved, expected(&input.read.0).map(|fields| fields.0));
+    if input.read.0.front() != Some(&Field::Unsigned(0)) {
+        assert_eq!(saved, expected(input.read.0.make_contiguous()));
     }
     if let Some(saved) = saved {
-        // The reader takes fields from the end.
-        let again = load_and_save(&mut Fields(saved.iter().rev().cloned().collect()));
-        assert_eq!(again, Some(saved));
+        assert_eq!(load_and_save(&mut saved.clone()), Some(saved));
     }
 });

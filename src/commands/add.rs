@@ -4,7 +4,7 @@ use std::cmp::Ordering;
 use std::ffi::CStr;
 
 use super::expire::Time;
-use crate::score::{Arrivals, Increment, Kinds, Schema, Score, ScoreError, with_arrival};
+use crate::score::{Increment, Kinds, Schema, Score, ScoreError, with_arrival};
 use crate::server::{Arg, Args, Call, Error, Keyword, Replicate, Result, Word, WriteKey, clock};
 use crate::value::add::{Cap, Pair, Presence, Rules, Tally};
 use crate::value::{Value, Violation};
@@ -30,15 +30,9 @@ struct Options {
 
 impl Options {
     /// Reads the options, and returns them with the pairs that follow.
-    #[inline]
     fn parse(mut args: Args<'_>) -> Result<(Self, &[[Arg; 2]])> {
         let mut options = Self::default();
-        // Two words that are left can only be a pair.
-        let conflict = if matches!(args.remaining(), [first, _] if !may_be_option(first.bytes())) {
-            None
-        } else {
-            options.read(&mut args)?
-        };
+        let conflict = options.read(&mut args)?;
         let (pairs @ [_, ..], []) = args.remaining().as_chunks() else {
             return Err(Error::Syntax("scores and members must come in pairs"));
         };
@@ -46,7 +40,6 @@ impl Options {
     }
 
     /// Returns the error for options that do not go together, which waits until the pairs are seen.
-    #[inline(never)]
     fn read(&mut self, args: &mut Args<'_>) -> Result<Option<Error>> {
         let [mut absent, mut present, mut greater, mut less] = [false; 4];
         let mut rest = *args;
@@ -94,7 +87,7 @@ impl Options {
     }
 
     /// How the scores are parsed: by `SCHEMA`, which must then be the key's own, or by the key.
-    #[inline]
+    #[inline(always)]
     fn kinds<'a>(&'a self, key: &'a Result<WriteKey<'_>>) -> Result<Kinds<'a>> {
         let Some(schema) = &self.schema else { return Ok(WriteKey::kinds(key)) };
         if let Some(value) = key.as_ref().ok().and_then(WriteKey::value) {
@@ -112,7 +105,7 @@ impl Options {
     }
 
     /// Makes the write known, if it changed anything. `arrival` is the first time that a `*` got.
-    #[inline]
+    #[inline(always)]
     fn commit(&self, key: WriteKey<'_>, tally: Tally, pairs: &[[Arg; 2]], arrival: Option<u64>) {
         let event = if self.mode == Mode::Increment { c"exzincr" } else { c"exzadd" };
         let events: &[&CStr] = match (tally.wrote(), tally.evicted > 0) {
@@ -170,31 +163,53 @@ fn may_be_option(word: &[u8]) -> bool {
 
 pub fn add(call: &mut Call<'_>) -> Result {
     let name = call.args.required()?;
-    let (options, pairs) = Options::parse(call.args)?;
-    if options.mode == Mode::Increment {
-        return apply_increment(call, name, pairs, &options);
+    match call.args.remaining().as_chunks() {
+        // The usual form gets a copy of its own, with every option known to be off.
+        ([pair], []) if !may_be_option(pair[0].bytes()) => {
+            add_one(call, name, pair, &Options::default())
+        }
+        _ => add_with_options(call, name),
     }
+}
+
+#[inline(never)]
+fn add_with_options(call: &mut Call<'_>, name: &Arg) -> Result {
+    match Options::parse(call.args)? {
+        (ref options, pairs) if options.mode == Mode::Increment => {
+            apply_increment(call, name, pairs, options)
+        }
+        (ref options, [pair]) => add_one(call, name, pair, options),
+        (ref options, pairs) => {
+            let mut parsed = vec![(Score::default(), &[][..]); pairs.len()];
+            add_pairs(call, name, pairs, &mut parsed, options)
+        }
+    }
+}
+
+#[inline(always)]
+fn add_one(call: &mut Call<'_>, name: &Arg, pair: &[Arg; 2], options: &Options) -> Result {
+    add_pairs(call, name, std::slice::from_ref(pair), &mut [(Score::default(), &[])], options)
+}
+
+/// `parsed` is room for as many pairs, with empty scores.
+#[inline(always)]
+fn add_pairs<'a>(
+    call: &mut Call<'_>,
+    name: &Arg,
+    pairs: &'a [[Arg; 2]],
+    parsed: &mut [Pair<'a>],
+    options: &Options,
+) -> Result {
     let key = call.keys.write(name);
     let kinds = options.kinds(&key)?;
-    let parse = |arrivals: &mut Arrivals, position: usize| {
-        let [text, member] = pairs[position].each_ref().map(Arg::bytes);
-        let score = Score::parse_arriving(text, kinds, arrivals);
-        Ok((score.map_err(|cause| Error::pair(cause, text, position))?, member))
-    };
-    let (one, many, arrival);
-    let parsed: &[Pair<'_>] = if pairs.len() == 1 {
-        (one, arrival) = clock::with_arrivals(|arrivals| parse(arrivals, 0));
-        match one {
-            Ok(ref pair) => std::slice::from_ref(pair),
-            Err(error) => return Err(error),
-        }
-    } else {
-        let (all, first) = clock::with_arrivals(|arrivals| {
-            (0..pairs.len()).map(|position| parse(arrivals, position)).collect::<Result<Vec<_>>>()
-        });
-        (many, arrival) = (all?, first);
-        &many
-    };
+    let mut arrivals = clock::arrivals();
+    for (position, ([text, member], room)) in pairs.iter().zip(&mut *parsed).enumerate() {
+        let text = text.bytes();
+        let read = room.0.read_arriving(text, kinds, &mut arrivals);
+        read.map_err(|cause| Error::pair(cause, text, position))?;
+        room.1 = member.bytes();
+    }
+    let arrival = clock::use_up(&arrivals);
 
     let mut key = key?;
     let value = key.value_or(|| options.new_value(parsed[0].0.dimensions()));
@@ -233,14 +248,15 @@ fn apply_increment(
     let [[amount, member]] = pairs else { return Err(Error::IncrOfMany) };
     let key = call.keys.write(name);
     let (kinds, amount) = (options.kinds(&key)?, amount.bytes());
-    let (increment, arrival) =
-        clock::with_arrivals(|arrivals| Increment::parse(amount, kinds, arrivals));
-    let increment = increment.as_ref().map_err(|&cause| Error::score(cause, amount))?;
+    let (mut increment, mut arrivals) = (Increment::default(), clock::arrivals());
+    increment.read(amount, kinds, &mut arrivals).map_err(|cause| Error::score(cause, amount))?;
+    let arrival = clock::use_up(&arrivals);
 
     let mut key = key?;
     let value = key.value_or(|| options.new_value(increment.dimensions()));
-    let (score, tally) = value.increment(member.bytes(), increment, &options.rules)?;
-    call.reply.score_or_nil(score.as_ref().map(Score::view), value.kinds());
+    let mut score = Score::default();
+    let tally = value.increment(member.bytes(), &increment, &options.rules, &mut score)?;
+    call.reply.score_or_nil((score.dimensions() > 0).then(|| score.view()), value.kinds());
     options.commit(key, tally, pairs, arrival);
     Ok(())
 }

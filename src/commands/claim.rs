@@ -4,7 +4,7 @@ use super::pop::parse_timeout;
 use super::rows::reply_pairs;
 use crate::score::{Format, MAX_DIMENSIONS, Text};
 use crate::server::{Arg, Args, Awaiting, Call, Error, Replicate, Result, Word, clock};
-use crate::value::claim::{Claim, Job, Lease, TALLY_RANGE, Unit};
+use crate::value::claim::{Claim, Lease, TALLY_RANGE, Unit};
 
 fn parse_unit(args: &mut Args<'_>) -> Result<Unit> {
     match &*args.keyword()? {
@@ -44,7 +44,7 @@ fn take(call: &mut Call<'_>, name: &Arg, claim: Claim) -> Result<bool> {
     if jobs.is_empty() {
         return Ok(false);
     }
-    reply_pairs(&mut call.reply, jobs.iter().map(Job::entry), value.kinds());
+    reply_pairs(&mut call.reply, jobs.iter().map(|job| job.entry().into()), value.kinds());
 
     let (mut words, mut text) = (Vec::with_capacity(2 * jobs.len()), Text::default());
     for job in &jobs {

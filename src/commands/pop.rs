@@ -43,7 +43,7 @@ impl Pop {
                 reply.array(3);
                 reply.bytes(name.bytes());
                 for entry in entries {
-                    reply.bytes(entry.member);
+                    reply.bytes(&entry.member.bytes());
                     reply.score(entry.score, kinds);
                 }
             }

@@ -5,7 +5,7 @@ use std::ops::Range;
 use crate::score::{Kinds, MAX_DIMENSIONS, Text};
 use crate::server::{Args, Error, Keyword, Reply, Result};
 use crate::value::Value;
-use crate::zset::{Direction, Entry, Ties};
+use crate::zset::{Direction, Stored, Ties};
 
 const DIMS_RANGE: Error = Error::OutOfRange("DIMS is from 1 to the key's number of dimensions");
 
@@ -106,7 +106,7 @@ impl Layout {
         reply.array(entries.len() * if self.columns == Columns::WithScores { 3 } else { 2 });
         let mut text = Text::default();
         for entry in entries {
-            reply.bytes(entry.member);
+            reply.bytes(&entry.member.bytes());
             if self.columns == Columns::WithScores {
                 reply.score_with(&mut text, entry.score, value.kinds());
             }
@@ -119,7 +119,7 @@ impl Layout {
 #[inline]
 pub fn reply_rows<'a>(
     reply: &mut Reply<'_>,
-    entries: impl ExactSizeIterator<Item = Entry<'a>>,
+    entries: impl ExactSizeIterator<Item = Stored<'a>>,
     kinds: Kinds<'_>,
     columns: Columns,
 ) {
@@ -127,7 +127,7 @@ pub fn reply_rows<'a>(
     reply.array(entries.len() * width);
     let mut text = Text::default();
     for entry in entries {
-        reply.bytes(entry.member);
+        reply.bytes(&entry.member.bytes());
         if columns == Columns::WithScores {
             reply.score_with(&mut text, entry.score, kinds);
         }
@@ -137,13 +137,13 @@ pub fn reply_rows<'a>(
 /// `[[member, score], ...]`
 pub fn reply_pairs<'a>(
     reply: &mut Reply<'_>,
-    entries: impl ExactSizeIterator<Item = Entry<'a>>,
+    entries: impl ExactSizeIterator<Item = Stored<'a>>,
     kinds: Kinds<'_>,
 ) {
     reply.array(entries.len());
     for entry in entries {
         reply.array(2);
-        reply.bytes(entry.member);
+        reply.bytes(&entry.member.bytes());
         reply.score(entry.score, kinds);
     }
 }

@@ -19,13 +19,13 @@
 //!
 //! These bytes exist in memory only; they are no part of the stored format.
 
-use super::{ArithmeticError, Component, Domain, Kind, Number, Order};
+use super::{ArithmeticError, Component, Domain, Kind, Number, Order, leading_word};
 
 /// An encoding is written as this many bytes, of which some count.
 pub const ROOM: usize = 16;
 
 /// The first magnitude too large for a code.
-const UNCODED: u64 = 1 << 47;
+pub const UNCODED: u64 = 1 << 47;
 
 /// A number taken apart. Whole numbers stay integers, so reading and printing them needs no
 /// floating point.
@@ -117,24 +117,30 @@ pub fn hundredths(count: u64) -> f64 {
 pub fn encode(value: Decoded, order: Order, out: &mut [u8; ROOM]) -> usize {
     let is_below_zero = value.negative == (order == Order::High);
     let flip = if is_below_zero { u64::MAX } else { 0 };
-    let (bits, len) = match value.magnitude {
-        Magnitude::Whole(whole) => encode_whole(whole, is_below_zero),
+    let (word, len) = match value.magnitude {
+        Magnitude::Whole(whole) => {
+            let (word, len) = code(whole << 1);
+            (if whole > 0 { word ^ flip } else { word }, len)
+        }
         Magnitude::Hundredths(count) => {
-            let (bits, len) = code((count / 100) << 1 | 1);
-            ((bits << 8 | (count % 100 * 2)) ^ flip, len + 1)
+            let (word, len) = code((count / 100) << 1 | 1);
+            ((word | (count % 100 * 2) << (56 - 8 * len)) ^ flip, len + 1)
         }
         Magnitude::Other(other) => return write_long(encode_other(other), flip, out),
         Magnitude::Wide(wide) => return write_long(uncoded(wide), flip, out),
     };
-    out[..8].copy_from_slice(&(bits << (64 - 8 * len)).to_be_bytes());
+    out[..8].copy_from_slice(&word.to_be_bytes());
     len
 }
 
-/// The encoding of a whole number below 2^47, at the bottom of a word, and its length.
+/// [`encode`] for an integer whose magnitude is below 2^47.
 #[inline(always)]
-pub fn encode_whole(whole: u64, is_below_zero: bool) -> (u64, usize) {
-    let (bits, len) = code(whole << 1);
-    (if is_below_zero && whole > 0 { bits ^ ((1 << (8 * len)) - 1) } else { bits }, len)
+pub fn encode_integer(value: i64, order: Order, out: &mut [u8; 8]) -> usize {
+    let value = if order == Order::Low { -value } else { value };
+    let flip = value >> 63;
+    let (word, len) = code(((value ^ flip) - flip) as u64 * 2);
+    *out = (word ^ flip as u64).to_be_bytes();
+    len
 }
 
 #[inline]
@@ -143,22 +149,23 @@ fn write_long((bits, len): (u128, usize), flip: u64, out: &mut [u8; ROOM]) -> us
     len
 }
 
-/// A code under its leading one bits, and its length.
+/// A code under its leading one bits, at the top of a word, and its length.
 #[inline(always)]
 fn code(value: u64) -> (u64, usize) {
-    /// By the position of the value's highest bit: the code's leading ones, and its length.
-    static FORMS: [(u64, usize); 64] = {
-        let mut forms = [(0, 0); 64];
+    /// By the position of the value's highest bit: the code's leading ones, how far the value moves
+    /// up, and the length.
+    static FORMS: [[u8; 4]; 64] = {
+        let mut forms = [[0; 4]; 64];
         let mut top = 0;
         while top < 48 {
-            let len = (top + 1) / 7 + 1;
-            forms[top] = (((1 << len) - 1) << (7 * len), len);
+            let len = (top as u8 + 1) / 7 + 1;
+            forms[top] = [!(u8::MAX >> len), 64 - 8 * len, len, 0];
             top += 1;
         }
         forms
     };
-    let (ones, len) = FORMS[(value | 1).ilog2() as usize];
-    (ones | value, len)
+    let [ones, shift, len, _] = &FORMS[(value | 1).ilog2() as usize];
+    (u64::from(*ones) << 56 | value.wrapping_shl((*shift).into()), (*len).into())
 }
 
 #[inline]
@@ -176,7 +183,7 @@ fn encode_other(magnitude: f64) -> (u128, usize) {
         i64::from(magnitude > hundredths(nearest)) - i64::from(magnitude < hundredths(nearest));
     let step = (2 * (nearest - 100 * whole)).wrapping_add_signed(side);
     let (head, len) = code(whole << 1 | 1);
-    let head = u128::from(head << 8 | step);
+    let head = u128::from(head >> (56 - 8 * len) | step);
     if side == 0 {
         return (head, len + 1);
     }
@@ -216,6 +223,16 @@ pub fn decode(word: u64, bytes: &[u8], kind: Kind) -> (Decoded, usize) {
     (Decoded { negative: below_zero != is_mirrored, magnitude }, len)
 }
 
+/// The integer below 2^47 that a word starts with, if it is one, as it sorts. And its length.
+#[inline(always)]
+pub fn decode_integer(word: u64) -> Option<(i64, usize)> {
+    let flip = !word as i64 >> 63;
+    let word = word ^ flip as u64;
+    let width = (word & 0xFF << 56).leading_ones();
+    let code = word.wrapping_shl(width).wrapping_shr(64 - 7 * width);
+    (width < 8 && code & 1 == 0).then(|| (((code >> 1) as i64 ^ flip) - flip, width as usize))
+}
+
 /// Visits the integers from 0 to below `limit` that `bytes` starts with, as far as its first word
 /// goes, and returns the bytes after them. This is [`decode`] cut down to the usual case.
 #[inline(always)]
@@ -240,21 +257,4 @@ pub fn leading_integers(bytes: &[u8], limit: u32, mut visit: impl FnMut(u32)) ->
 #[inline]
 fn fraction_bytes(whole: u64) -> usize {
     whole.checked_ilog2().map_or(8, |exponent| (52 - exponent as usize).div_ceil(8))
-}
-
-/// The first eight bytes as a big-endian number, padded with zeros.
-#[inline(always)]
-pub fn leading_word(bytes: &[u8]) -> u64 {
-    let len = bytes.len();
-    if let Some(word) = bytes.first_chunk() {
-        u64::from_be_bytes(*word)
-    } else if let (Some(head), Some(tail)) = (bytes.first_chunk(), bytes.last_chunk()) {
-        u64::from(u32::from_be_bytes(*head)) << 32
-            | u64::from(u32::from_be_bytes(*tail)) << (64 - 8 * len)
-    } else if len > 0 {
-        let byte = |at: usize| u64::from(bytes[at]) << (56 - 8 * at);
-        byte(0) | byte(len / 2) | byte(len - 1)
-    } else {
-        0
-    }
 }

@@ -1,11 +1,15 @@
 //! A change to a score. `10#=-5#>3#<7` adds to the first dimension, sets the second, and keeps the
 //! greater number in the third and the lesser in the fourth.
 
+use arrayvec::ArrayVec;
 use smallvec::SmallVec;
 
-use super::encoding::Decoded;
-use super::parse::{each_component, take_number};
-use super::{ArithmeticError, Arrivals, Kind, Kinds, Score, ScoreError, ScoreRef};
+use super::encoding::{Decoded, UNCODED, decode_integer, encode_integer};
+use super::parse::{each_component, take_integer, take_number};
+use super::{
+    ArithmeticError, Arrivals, Kind, Kinds, Number, Order, Score, ScoreError, ScoreRef,
+    leading_word,
+};
 
 #[derive(Debug, Clone, Copy)]
 enum Step {
@@ -15,18 +19,43 @@ enum Step {
     Lesser,
 }
 
-#[derive(Debug, Clone)]
-pub struct Increment(SmallVec<[(Step, Decoded); 4]>);
+/// So many integers always fit in a score's inline bytes.
+const NARROW: usize = 6;
+
+#[derive(Debug, Clone, Default)]
+pub struct Increment {
+    /// The first dimensions, as far as they add modest integers. Most often that is all of them.
+    integers: ArrayVec<i64, NARROW>,
+    others: SmallVec<[(Step, Decoded); 4]>,
+}
 
 impl Increment {
-    #[inline]
-    pub fn parse(
+    /// Parses into this empty increment.
+    #[inline(always)]
+    pub fn read(
+        &mut self,
+        mut text: &[u8],
+        kinds: Kinds<'_>,
+        arrivals: &mut Arrivals,
+    ) -> Result<(), ScoreError> {
+        while let Some((amount, after)) = take_integer(text)
+            && self.integers.try_push(amount).is_ok()
+        {
+            let [_, next @ ..] = after else { return Ok(()) };
+            text = next;
+        }
+        self.read_others(text, kinds, arrivals)
+    }
+
+    #[inline(never)]
+    fn read_others(
+        &mut self,
         text: &[u8],
         kinds: Kinds<'_>,
         arrivals: &mut Arrivals,
-    ) -> Result<Self, ScoreError> {
-        let (mut steps, mut arrival) = (SmallVec::new(), None);
-        each_component(text, |dimension, text| {
+    ) -> Result<(), ScoreError> {
+        let mut arrival = None;
+        each_component(text, self.integers.len(), |dimension, text| {
             let domain = kinds.get(dimension).domain;
             let marked = match text.first() {
                 Some(b'=') => Some(Step::Set),
@@ -40,26 +69,64 @@ impl Increment {
                 step = marked.unwrap_or(Step::Set);
                 arrivals.read(word, domain, &mut arrival).filter(|_| marked.is_none())
             })?;
-            steps.push((step, value));
+            self.others.push((step, value));
             Ok(())
-        })?;
-        Ok(Self(steps))
+        })
     }
 
-    pub fn dimensions(&self) -> usize {
-        self.0.len()
-    }
-
-    /// The score after the change. A member with no score yet takes the increment's own values.
     #[inline]
+    pub fn dimensions(&self) -> usize {
+        self.integers.len() + self.others.len()
+    }
+
+    /// Fills the empty `score` with the result. A member with no score yet takes the increment's own
+    /// values.
+    #[inline(always)]
     pub fn apply(
         &self,
         present: Option<ScoreRef<'_>>,
         kinds: Kinds<'_>,
-    ) -> Result<Score, ArithmeticError> {
+        score: &mut Score,
+    ) -> Result<(), ArithmeticError> {
+        let is_simple =
+            |present: &ScoreRef<'_>| self.others.is_empty() && present.negative_zeros.is_empty();
+        match present
+            .filter(is_simple)
+            .and_then(|present| self.add_integers(present.ordered, kinds, score))
+        {
+            Some(()) => Ok(()),
+            None => self.apply_any(present, kinds, score),
+        }
+    }
+
+    /// Leaves `score` empty unless every number and sum is a modest integer, and so exact.
+    #[inline(always)]
+    fn add_integers(&self, mut present: &[u8], kinds: Kinds<'_>, score: &mut Score) -> Option<()> {
+        let (mut len, room) = (0, score.inline.get_mut(score.len as usize..)?);
+        for (dimension, &amount) in self.integers.iter().enumerate() {
+            let (old, width) = decode_integer(leading_word(present))?;
+            present = present.get(width..)?;
+            let sum =
+                if kinds.get(dimension).order == Order::Low { old - amount } else { old + amount };
+            let room =
+                room.get_mut(len..)?.first_chunk_mut().filter(|_| sum.unsigned_abs() < UNCODED)?;
+            len += encode_integer(sum, Order::High, room);
+        }
+        (score.len, score.dimensions) = (len as u32, self.integers.len() as u32);
+        Some(())
+    }
+
+    #[inline(never)]
+    fn apply_any(
+        &self,
+        present: Option<ScoreRef<'_>>,
+        kinds: Kinds<'_>,
+        score: &mut Score,
+    ) -> Result<(), ArithmeticError> {
         let mut present = present.map(|score| score.decoded(kinds));
-        let mut score = Score::default();
-        for (dimension, &(step, value)) in self.0.iter().enumerate() {
+        let integers =
+            self.integers.iter().map(|&amount| (Step::Add, Decoded::new(Number::Int(amount))));
+        for (dimension, (step, value)) in integers.chain(self.others.iter().copied()).enumerate() {
             let Kind { order, domain } = kinds.get(dimension);
             let value = match (step, present.as_mut().and_then(Iterator::next)) {
                 (Step::Add, Some((old, _))) => old.checked_add(value, domain)?,
@@ -71,6 +138,6 @@ impl Increment {
             };
             score.push_decoded(value, order);
         }
-        Ok(score)
+        Ok(())
     }
 }

@@ -5,6 +5,7 @@
 //! beside it.
 
 mod arrival;
+mod bytes;
 mod encoding;
 mod increment;
 mod number;
@@ -17,10 +18,9 @@ mod tests;
 use std::cmp::Ordering;
 
 use ordered_float::NotNan;
-use smallvec::SmallVec;
 
 pub use arrival::{Arrivals, with_arrival};
-pub use encoding::leading_word;
+pub use bytes::{is_same, leading_word};
 use encoding::{Decoded, Magnitude};
 pub use increment::Increment;
 pub use number::{ArithmeticError, Number};
@@ -51,85 +51,111 @@ pub enum ScoreError {
     Mismatch { key: usize, score: usize },
 }
 
+/// Reads a word that is no number, if it has a meaning in that domain.
+type Special<'a> = &'a mut dyn FnMut(&[u8], Domain) -> Option<Decoded>;
+
 /// An owned score. It allocates only when it is unusually wide, or holds `-0`.
 #[derive(Debug, Clone)]
 pub struct Score {
     /// Longer than the `len` bytes in use, so that a component is written whole and then counted.
-    buffer: SmallVec<[u8; INLINE]>,
-    negative_zeros: Vec<u8>,
+    inline: [u8; INLINE],
+    /// Once there is one, it holds the whole score, and `len` is [`INLINE`].
+    spill: Option<Box<Spill>>,
     len: u32,
     dimensions: u32,
 }
 
+#[derive(Debug, Clone)]
+struct Spill {
+    ordered: Vec<u8>,
+    negative_zeros: Vec<u8>,
+}
+
 impl Default for Score {
-    #[inline]
+    #[inline(always)]
     fn default() -> Self {
-        Self {
-            buffer: SmallVec::from_buf([0; INLINE]),
-            negative_zeros: Vec::new(),
-            len: 0,
-            dimensions: 0,
-        }
+        Self { inline: [0; INLINE], spill: None, len: 0, dimensions: 0 }
     }
 }
 
 impl Score {
     /// Parses `1#2.5#-inf`.
-    #[inline]
     pub fn parse(text: &[u8], kinds: Kinds<'_>) -> Result<Self, ScoreError> {
-        Self::parse_with(text, kinds, |_, _| None)
+        let mut score = Self::default();
+        score.read(text, kinds, &mut |_, _| None).map(|()| score)
     }
 
     /// Parses a score to compare with, where an `:int` dimension may be infinite too.
-    #[inline]
+    #[inline(always)]
     pub fn parse_bound(text: &[u8], kinds: Kinds<'_>) -> Result<Self, ScoreError> {
-        Self::parse_with(text, kinds, |word, domain| {
+        let mut score = Self::default();
+        let mut infinity = |word: &[u8], domain| {
             let value = (domain == Domain::Int).then(|| parse_number(word).ok())??;
             let magnitude = Magnitude::Wide(u64::MAX);
             value.is_infinite().then_some(Decoded { negative: *value < 0.0, magnitude })
-        })
+        };
+        score.read(text, kinds, &mut infinity).map(|()| score)
     }
 
-    /// Parses a score to write, where a dimension may be `*` or `-*`.
-    #[inline]
-    pub fn parse_arriving(
+    /// Parses into this empty score one to write, where a dimension may be `*` or `-*`.
+    #[inline(always)]
+    pub fn read_arriving(
+        &mut self,
         text: &[u8],
         kinds: Kinds<'_>,
         arrivals: &mut Arrivals,
-    ) -> Result<Self, ScoreError> {
+    ) -> Result<(), ScoreError> {
         let mut time = None;
-        Self::parse_with(text, kinds, |word, domain| arrivals.read(word, domain, &mut time))
+        self.read(text, kinds, &mut |word, domain| arrivals.read(word, domain, &mut time))
     }
 
-    /// `special` may read a word that is no number.
     #[inline(always)]
-    fn parse_with(
+    fn read(
+        &mut self,
         text: &[u8],
         kinds: Kinds<'_>,
-        special: impl FnMut(&[u8], Domain) -> Option<Decoded>,
-    ) -> Result<Self, ScoreError> {
-        let Some((bits, len, dimensions)) = parse::narrow_integers(text, kinds) else {
-            return Self::parse_any(text, kinds, special);
-        };
-        let mut buffer = [0; INLINE];
-        buffer[..16].copy_from_slice(&bits.to_be_bytes());
-        Ok(Self { buffer: SmallVec::from_buf(buffer), negative_zeros: Vec::new(), len, dimensions })
+        special: Special<'_>,
+    ) -> Result<(), ScoreError> {
+        match self.read_integers(text, kinds) {
+            None => Ok(()),
+            Some(rest) => self.read_any(rest, kinds, special),
+        }
     }
 
+    /// Reads modest integers into an empty score for as long as they fit inline, as most scores do.
+    /// Returns the text of the other dimensions, if there are any.
     #[inline(never)]
-    fn parse_any(
+    fn read_integers<'a>(&mut self, mut text: &'a [u8], kinds: Kinds<'_>) -> Option<&'a [u8]> {
+        let (mut len, mut dimensions) = (0, 0);
+        let rest = loop {
+            let (Some((whole, after)), Some(room)) =
+                (parse::take_integer(text), self.inline[len..].first_chunk_mut())
+            else {
+                break Some(text);
+            };
+            len += encoding::encode_integer(whole, kinds.get(dimensions).order, room);
+            dimensions += 1;
+            let [_, next @ ..] = after else { break None };
+            text = next;
+        };
+        (self.len, self.dimensions) = (len as u32, dimensions as u32);
+        rest
+    }
+
+    /// Reads the dimensions after those that the score has.
+    #[inline(never)]
+    fn read_any(
+        &mut self,
         text: &[u8],
         kinds: Kinds<'_>,
-        mut special: impl FnMut(&[u8], Domain) -> Option<Decoded>,
-    ) -> Result<Self, ScoreError> {
-        let mut score = Self::default();
-        parse::each_component(text, |dimension, text| {
+        special: Special<'_>,
+    ) -> Result<(), ScoreError> {
+        parse::each_component(text, self.dimensions(), |dimension, text| {
             let Kind { order, domain } = kinds.get(dimension);
             let value = parse::take_number(text, domain, |word| special(word, domain))?;
-            score.push_decoded(value, order);
+            self.push_decoded(value, order);
             Ok(())
-        })?;
-        Ok(score)
+        })
     }
 
     pub fn from_numbers(numbers: impl IntoIterator<Item = Number>, kinds: Kinds<'_>) -> Self {
@@ -153,54 +179,74 @@ impl Score {
     #[inline(always)]
     fn push_decoded(&mut self, value: Decoded, order: Order) {
         debug_assert!(self.dimensions() < MAX_DIMENSIONS);
-        if value.is_negative_zero() {
-            self.negative_zeros.push(self.dimensions as u8);
-        }
-        let len = self.len as usize;
-        let room = loop {
-            match self.buffer[len..].first_chunk_mut() {
-                Some(room) => break room,
-                None => self.grow(),
+        match self.inline[self.len as usize..].first_chunk_mut() {
+            Some(room) if !value.is_negative_zero() => {
+                self.len += encoding::encode(value, order, room) as u32;
             }
-        };
-        self.len += encoding::encode(value, order, room) as u32;
+            _ => self.push_spilled(value, order),
+        }
         self.dimensions += 1;
     }
 
-    #[cold]
-    fn grow(&mut self) {
-        self.buffer.resize(2 * self.buffer.len() + encoding::ROOM, 0);
+    #[inline(never)]
+    fn push_spilled(&mut self, value: Decoded, order: Order) {
+        let spill = self.spill.get_or_insert_with(|| {
+            let mut ordered = Vec::with_capacity(4 * INLINE);
+            ordered.extend_from_slice(&self.inline[..self.len as usize]);
+            Box::new(Spill { ordered, negative_zeros: Vec::new() })
+        });
+        self.len = INLINE as u32;
+        if value.is_negative_zero() {
+            spill.negative_zeros.push(self.dimensions as u8);
+        }
+        let (mut room, start) = ([0; encoding::ROOM], spill.ordered.len());
+        let len = encoding::encode(value, order, &mut room);
+        spill.ordered.extend_from_slice(&room);
+        spill.ordered.truncate(start + len);
     }
 
     /// Forgets every dimension, keeping the storage for the next score.
     #[inline]
     pub fn clear(&mut self) {
-        self.negative_zeros.clear();
-        (self.len, self.dimensions) = (0, 0);
+        self.dimensions = 0;
+        match &mut self.spill {
+            None => self.len = 0,
+            Some(spill) => {
+                [&mut spill.ordered, &mut spill.negative_zeros].into_iter().for_each(Vec::clear)
+            }
+        }
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn dimensions(&self) -> usize {
         self.dimensions as usize
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn view(&self) -> ScoreRef<'_> {
-        ScoreRef {
-            ordered: &self.buffer[..self.len as usize],
-            negative_zeros: &self.negative_zeros,
+        match &self.spill {
+            None => ScoreRef { ordered: &self.inline[..self.len as usize], negative_zeros: &[] },
+            Some(spill) => {
+                ScoreRef { ordered: &spill.ordered, negative_zeros: &spill.negative_zeros }
+            }
         }
     }
 }
 
 impl From<ScoreRef<'_>> for Score {
-    fn from(score: ScoreRef<'_>) -> Self {
-        Self {
-            buffer: score.ordered.into(),
-            negative_zeros: score.negative_zeros.into(),
-            len: score.ordered.len() as u32,
-            dimensions: score.decoded(Kinds::PLAIN).count() as u32,
+    fn from(view: ScoreRef<'_>) -> Self {
+        let mut score =
+            Self { dimensions: view.decoded(Kinds::PLAIN).count() as u32, ..Self::default() };
+        score.len = view.ordered.len().min(INLINE) as u32;
+        match score.inline.get_mut(..view.ordered.len()) {
+            Some(room) if view.negative_zeros.is_empty() => room.copy_from_slice(view.ordered),
+            _ => {
+                let (ordered, negative_zeros) = (view.ordered.into(), view.negative_zeros.into());
+                (score.spill, score.len) =
+                    (Some(Box::new(Spill { ordered, negative_zeros })), INLINE as u32);
+            }
         }
+        score
     }
 }
 
@@ -304,9 +350,9 @@ impl PartialOrd for ScoreRef<'_> {
 }
 
 impl PartialEq for ScoreRef<'_> {
-    #[inline]
+    #[inline(always)]
     fn eq(&self, other: &Self) -> bool {
-        self.ordered == other.ordered
+        is_same(self.ordered, other.ordered)
     }
 }
 

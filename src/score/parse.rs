@@ -1,7 +1,7 @@
 //! Reads numbers as C's `strtod` does, whatever the locale.
 
-use super::encoding::{Decoded, Magnitude, encode_whole};
-use super::{Component, Domain, Kinds, MAX_DIMENSIONS, Number, Order, ScoreError};
+use super::encoding::{Decoded, Magnitude};
+use super::{Component, Domain, MAX_DIMENSIONS, Number, ScoreError};
 
 /// So many digits stay below 2^47.
 const WHOLE_DIGITS: usize = 14;
@@ -21,13 +21,15 @@ pub enum NumberError {
     NotInteger,
 }
 
-/// Calls `take` with each dimension, counted from 0, to consume its text, and says which one an error is about.
+/// Calls `take` with each dimension from `first` on, counted from 0, to consume its text, and says
+/// which one an error is about.
 #[inline(always)]
 pub fn each_component(
     mut text: &[u8],
+    first: usize,
     mut take: impl FnMut(usize, &mut &[u8]) -> Result<(), NumberError>,
 ) -> Result<(), ScoreError> {
-    for dimension in 1..MAX_DIMENSIONS + 1 {
+    for dimension in first + 1..MAX_DIMENSIONS + 1 {
         take(dimension - 1, &mut text)
             .map_err(|cause| ScoreError::Component { dimension, cause })?;
         if text.split_off_first().is_none() {
@@ -37,37 +39,34 @@ pub fn each_component(
     Err(ScoreError::TooManyDimensions)
 }
 
-/// The usual score, of modest integers that encode to 16 bytes at most, put together in registers.
-/// Returns its encoding, the length of that, and its dimensions.
+/// The number that the leading digits make, which wraps if it is huge, and the text after them.
 #[inline(always)]
-pub fn narrow_integers(text: &[u8], kinds: Kinds<'_>) -> Option<(u128, u32, u32)> {
-    let (mut bits, mut len, mut dimensions, mut at) = (0u128, 0, 0, 0);
-    loop {
-        let negative = text.get(at) == Some(&b'-');
-        at += usize::from(negative);
-        let (start, mut whole) = (at, 0u64);
-        while let Some(digit @ ..10) =
-            text.get(at).map(|&byte| u64::from(byte).wrapping_sub(b'0'.into()))
-        {
-            (whole, at) = (whole.wrapping_mul(10).wrapping_add(digit), at + 1);
-        }
-        if !(1..=WHOLE_DIGITS).contains(&(at - start)) || (negative && whole == 0) {
-            return None;
-        }
-        let is_below_zero = negative != (kinds.get(dimensions).order == Order::Low);
-        let (code, more) = encode_whole(whole, is_below_zero);
-        // Neither shift reaches 64, which makes them cheaper than one of 128 bits.
-        let (shift, low) = ((8 * more as u32) & 63, bits as u64);
-        let high = ((bits >> 64) as u64) << shift | low.wrapping_shr(64 - shift);
-        bits = u128::from(high) << 64 | u128::from(low << shift | code);
-        (len, dimensions) = (len + more as u32, dimensions + 1);
-        match text.get(at) {
-            _ if len > 16 => return None,
-            None => return Some((bits << (128 - 8 * len), len, dimensions as u32)),
-            Some(b'#') => at += 1,
-            Some(_) => return None,
-        }
+fn take_digits(text: &[u8]) -> (u64, &[u8]) {
+    let (mut whole, mut at) = (0u64, 0);
+    while let Some(digit @ ..10) =
+        text.get(at).map(|&byte| u64::from(byte).wrapping_sub(b'0'.into()))
+    {
+        (whole, at) = (whole.wrapping_mul(10).wrapping_add(digit), at + 1);
     }
+    (whole, &text[at..])
+}
+
+#[inline(always)]
+fn ends_component(rest: &[u8]) -> bool {
+    matches!(rest, [] | [b'#', ..])
+}
+
+/// The first component, if it is a modest integer and not `-0`, and the text after it.
+#[inline(always)]
+pub fn take_integer(text: &[u8]) -> Option<(i64, &[u8])> {
+    let (whole, rest) = take_digits(text);
+    if (1..=WHOLE_DIGITS).contains(&(text.len() - rest.len())) {
+        return ends_component(rest).then_some((whole as i64, rest));
+    }
+    let [b'-', unsigned @ ..] = text else { return None };
+    let (whole, rest) = take_digits(unsigned);
+    let is_modest = whole > 0 && unsigned.len() - rest.len() <= WHOLE_DIGITS;
+    (is_modest && ends_component(rest)).then(|| (-(whole as i64), rest))
 }
 
 /// Consumes a number, up to a `#` or the end. `special` may read a word that is no number.
@@ -91,13 +90,9 @@ fn take_usual(text: &mut &[u8], domain: Domain) -> Option<Decoded> {
     /// With so many before the point, a double tells any two hundredths apart, with room to spare.
     const HUNDREDTHS_DIGITS: usize = 12;
     let (sign, unsigned) = split_sign(text);
-    let (mut whole, mut rest) = (0u64, unsigned);
-    while let [digit @ b'0'..=b'9', after @ ..] = rest {
-        (whole, rest) = (whole.wrapping_mul(10).wrapping_add(u64::from(digit - b'0')), after);
-    }
+    let (whole, rest) = take_digits(unsigned);
     let digits = unsigned.len() - rest.len();
-    let ends = |rest: &[u8]| matches!(rest, [] | [b'#', ..]);
-    if ends(rest) && (1..=WHOLE_DIGITS).contains(&digits) {
+    if ends_component(rest) && (1..=WHOLE_DIGITS).contains(&digits) {
         *text = rest;
         let negative = sign < 0 && (whole > 0 || domain == Domain::Double);
         return Some(Decoded { negative, magnitude: Magnitude::Whole(whole) });
@@ -107,7 +102,11 @@ fn take_usual(text: &mut &[u8], domain: Domain) -> Option<Decoded> {
             [last @ b'0'..=b'9', after @ ..] => (10 * (tenths - b'0') + (last - b'0'), after),
             _ => (10 * (tenths - b'0'), after),
         };
-        if ends(after) && digits <= HUNDREDTHS_DIGITS && part > 0 && domain == Domain::Double {
+        if ends_component(after)
+            && digits <= HUNDREDTHS_DIGITS
+            && part > 0
+            && domain == Domain::Double
+        {
             *text = after;
             let magnitude = Magnitude::Hundredths(100 * whole + u64::from(part));
             return Some(Decoded { negative: sign < 0, magnitude });

@@ -220,15 +220,21 @@ fn the_widest_score_prints_whole_and_a_wider_one_is_refused() {
     assert_eq!(wider.unwrap_err(), ScoreError::TooManyDimensions);
 }
 
+fn incremented(
+    present: Option<&str>,
+    text: &str,
+    kinds: Kinds<'_>,
+) -> Result<Score, ArithmeticError> {
+    let present = present.map(|text| Score::parse(text.as_bytes(), kinds).unwrap());
+    let (mut increment, mut score) = (Increment::default(), Score::default());
+    increment.read(text.as_bytes(), kinds, &mut Arrivals::new(|| 77)).unwrap();
+    increment.apply(present.as_ref().map(Score::view), kinds, &mut score).map(|()| score)
+}
+
 #[test]
 fn increments_add_or_set_each_dimension() {
-    let apply = |increment: &str, present: Option<&str>| {
-        let present = present.map(|text| parse(text.as_bytes()).unwrap());
-        let result =
-            Increment::parse(increment.as_bytes(), Kinds::PLAIN, &mut Arrivals::new(|| 77))
-                .unwrap()
-                .apply(present.as_ref().map(Score::view), Kinds::PLAIN);
-        result.map(|score| print(&score, Format::Tair))
+    let apply = |increment, present| {
+        incremented(present, increment, Kinds::PLAIN).map(|score| print(&score, Format::Tair))
     };
     assert_eq!(apply("1#=2#-0", None).unwrap(), "1#2#-0");
     assert_eq!(apply("1#=2#-0", Some("5#5#5")).unwrap(), "6#2#5");
@@ -252,10 +258,14 @@ fn whole_numbers_parse_and_add_as_doubles_do() {
         let sum: Vec<_> = old.iter().zip(&step).map(|(old, step)| old + step).collect();
         let parsed = parse(text(&old).as_bytes()).unwrap();
         assert_eq!(parsed.view(), score_of(&old).view());
-        let step = Increment::parse(text(&step).as_bytes(), Kinds::PLAIN, &mut Arrivals::new(|| 0));
-        let result = step.unwrap().apply(Some(parsed.view()), Kinds::PLAIN).unwrap();
+        let result = incremented(Some(&text(&old)), &text(&step), Kinds::PLAIN).unwrap();
         assert_eq!(result.view(), score_of(&sum).view());
         assert_eq!(print(&result, Format::Tair), text(&sum));
+
+        let low = [Kind { order: Order::Low, domain: Domain::Double }; 19];
+        let result = incremented(Some(&text(&old)), &text(&step), Kinds::new(&low)).unwrap();
+        let negated: Vec<_> = sum.iter().map(|number| -number).collect();
+        assert_eq!(result.view(), score_of(&negated).view());
     }
 }
 

@@ -16,17 +16,21 @@ pub fn milliseconds() -> u64 {
     microseconds() / 1000
 }
 
-/// Gives `parse` the times for one command's `*`. They are later than any before, even if the clock
-/// has stepped back. Returns the first of them too, if any was taken.
+/// The times for one command's `*`. They are later than any that were used up, even if the clock has
+/// stepped back.
 #[inline(always)]
-pub fn with_arrivals<T>(parse: impl FnOnce(&mut Arrivals) -> T) -> (T, Option<u64>) {
-    let mut arrivals = Arrivals::new(|| microseconds().max(NEXT_ARRIVAL.load(Ordering::Relaxed)));
-    let parsed = parse(&mut arrivals);
+pub fn arrivals() -> Arrivals {
+    Arrivals::new(|| microseconds().max(NEXT_ARRIVAL.load(Ordering::Relaxed)))
+}
+
+/// Keeps the times that were taken from being given again. Returns the first, if there is one.
+#[inline(always)]
+pub fn use_up(arrivals: &Arrivals) -> Option<u64> {
     let mut times = arrivals.times();
     if !times.is_empty() {
         NEXT_ARRIVAL.store(times.end, Ordering::Relaxed);
     }
-    (parsed, times.next())
+    times.next()
 }
 
 #[cfg(test)]
@@ -39,12 +43,13 @@ mod tests {
         let ahead = microseconds() + 3_600_000_000;
         NEXT_ARRIVAL.store(ahead, Ordering::Relaxed);
         let command = |scores: &[&str]| {
-            let parse = |arrivals: &mut Arrivals| {
-                for score in scores {
-                    Score::parse_arriving(score.as_bytes(), Kinds::PLAIN, arrivals).unwrap();
-                }
-            };
-            with_arrivals(parse).1
+            let mut arrivals = arrivals();
+            for score in scores {
+                Score::default()
+                    .read_arriving(score.as_bytes(), Kinds::PLAIN, &mut arrivals)
+                    .unwrap();
+            }
+            use_up(&arrivals)
         };
         assert_eq!(command(&["*#-*", "1", "*"]), Some(ahead));
         assert_eq!(command(&["1"]), None);

@@ -2,12 +2,13 @@
 
 use std::cmp::Ordering;
 use std::collections::HashSet;
+use std::hash::Hash;
 
 use smallvec::SmallVec;
 
 use super::deadlines::Deadline;
 use super::{Value, Violation};
-use crate::score::{Increment, Score, ScoreRef};
+use crate::score::{ArithmeticError, Increment, Score, ScoreRef};
 use crate::zset::range::part;
 use crate::zset::{Direction, Entry, MAX_MEMBERS, TooManyMembers, Written};
 
@@ -23,7 +24,7 @@ pub enum Presence {
 }
 
 impl Presence {
-    #[inline]
+    #[inline(always)]
     pub fn admits(self, is_present: bool) -> bool {
         self != if is_present { Self::Absent } else { Self::Present }
     }
@@ -49,7 +50,7 @@ pub struct Rules {
 }
 
 impl Rules {
-    #[inline]
+    #[inline(always)]
     fn admit(&self, present: Option<ScoreRef<'_>>, score: ScoreRef<'_>) -> bool {
         self.presence.admits(present.is_some())
             && self
@@ -58,7 +59,7 @@ impl Rules {
                 .is_none_or(|(change, present)| score.cmp(&present) == change)
     }
 
-    #[inline]
+    #[inline(always)]
     fn only_write_scores(&self) -> bool {
         self.cap.is_none() && self.deadline.is_none()
     }
@@ -76,14 +77,14 @@ pub struct Tally {
 }
 
 impl Tally {
-    #[inline]
+    #[inline(always)]
     fn count(&mut self, written: Written) {
         self.added += usize::from(written == Written::Added);
         self.updated += usize::from(written == Written::Updated);
     }
 
     /// Whether any member that stays is not as it was.
-    #[inline]
+    #[inline(always)]
     pub fn wrote(&self) -> bool {
         self.added + self.updated + self.timed > 0
     }
@@ -98,7 +99,7 @@ fn entry<'a>((score, member): &'a Pair<'_>) -> Entry<'a> {
 }
 
 impl Value {
-    #[inline]
+    #[inline(always)]
     pub fn add(&mut self, pairs: &[Pair<'_>], rules: &Rules) -> Result<Tally, Violation> {
         pairs.iter().try_for_each(|(score, _)| self.check_dimensions(score.dimensions()))?;
         self.check_room(pairs.iter().map(|pair| pair.1), rules.presence)?;
@@ -112,50 +113,50 @@ impl Value {
         Ok(tally)
     }
 
-    /// Returns the score that the member now has, unless a condition stopped the write or a cap
-    /// removed the member.
-    #[inline]
+    /// Puts the score that the member now has into `score`, which is empty. It stays so if a
+    /// condition stops the write or a cap removes the member.
+    #[inline(always)]
     pub fn increment(
         &mut self,
         member: &[u8],
         increment: &Increment,
         rules: &Rules,
-    ) -> Result<(Option<Score>, Tally), Violation> {
+        score: &mut Score,
+    ) -> Result<Tally, Violation> {
         self.check_dimensions(increment.dimensions())?;
         self.check_room([member].into_iter(), rules.presence)?;
-        let kinds = Self::kinds_in(&self.extras);
-        let place = self.set.member_mut(member);
-        let (present, mut tally) = (place.score(), Tally::default());
-        let score =
-            rules.presence.admits(present.is_some()).then(|| increment.apply(present, kinds));
-        let Some(score) = score.transpose()?.filter(|score| rules.admit(present, score.view()))
-        else {
-            return Ok((None, self.add_and_settle(&[], rules)));
-        };
-        if rules.only_write_scores() {
-            tally.count(place.set(score.view()));
-            if tally.wrote() {
-                return Ok((Some(score), tally));
+        let (kinds, mut is_admitted) = (Self::kinds_in(&self.extras), false);
+        let written = self.set.update(member, score, |present, score| {
+            if rules.presence.admits(present.is_some()) {
+                increment.apply(present, kinds, score)?;
+                is_admitted = rules.admit(present, score.view());
             }
-        } else {
-            tally = self.add_and_settle(&[(score, member)], rules);
+            Ok::<_, ArithmeticError>(is_admitted && rules.only_write_scores())
+        })?;
+        let mut tally = Tally::default();
+        tally.count(written);
+        if !tally.wrote() {
+            let pair = is_admitted.then(|| (std::mem::take(score), member));
+            tally = self.add_and_settle(pair.as_slice(), rules);
+            // An equal score was not written, and may differ from the member's in the sign of a zero.
+            *score = pair.and_then(|_| self.set.score(member)).map(Score::from).unwrap_or_default();
         }
-        // An equal score was not written, and may differ from the member's in the sign of a zero.
-        Ok((self.set.score(member).map(Score::from), tally))
+        Ok(tally)
     }
 
     /// Fails if adding those of `members` that are new would pass the limit.
-    #[inline]
-    pub(super) fn check_room<'a>(
+    #[inline(always)]
+    pub(super) fn check_room(
         &self,
-        members: impl ExactSizeIterator<Item = &'a [u8]>,
+        members: impl ExactSizeIterator<Item = impl AsRef<[u8]> + Eq + Hash>,
         presence: Presence,
     ) -> Result<(), TooManyMembers> {
         let room = MAX_MEMBERS - self.set.len();
         if members.len() <= room || presence == Presence::Present {
             return Ok(());
         }
-        let new: HashSet<_> = members.filter(|member| self.set.score(member).is_none()).collect();
+        let new: HashSet<_> =
+            members.filter(|member| self.set.score(member.as_ref()).is_none()).collect();
         if new.len() <= room { Ok(()) } else { Err(TooManyMembers) }
     }
 
@@ -197,8 +198,8 @@ impl Value {
     /// Whether `entry` is a newcomer that would be the one to go from a full key.
     fn turns_away(&self, entry: Entry<'_>, cap: Cap) -> bool {
         let is_outside = || match cap.direction {
-            Direction::Descending => entry < self.set.entry(0),
-            Direction::Ascending => entry > self.set.entry(cap.size - 1),
+            Direction::Descending => self.set.entry(0).compare(entry).is_gt(),
+            Direction::Ascending => self.set.entry(cap.size - 1).compare(entry).is_lt(),
         };
         self.set.len() == cap.size && is_outside() && self.set.score(entry.member).is_none()
     }

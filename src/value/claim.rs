@@ -4,7 +4,7 @@
 
 use super::{Value, Violation};
 use crate::score::{Kinds, Number, Order, Score, ScoreRef};
-use crate::zset::Entry;
+use crate::zset::{Entry, Stored};
 
 /// What a first dimension counts. The finer is the lesser.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -75,12 +75,12 @@ impl Value {
         }
         let taken = self.set.iter().take(claim.count);
         let taken = taken.take_while(|entry| due(entry.score, kinds, claim.unit) <= now);
-        let job = |entry: Entry<'_>| {
+        let job = |entry: Stored<'_>| {
             let score = match claim.lease {
                 Some(lease) => leased(entry.score, kinds, lease, now.div_ceil(claim.unit as u64))?,
                 None => entry.score.into(),
             };
-            Ok(Job { member: entry.member.into(), score })
+            Ok(Job { member: entry.member.bytes().as_ref().into(), score })
         };
         let jobs = taken.map(job).collect::<Result<Vec<_>, Violation>>()?;
         match claim.lease {

@@ -4,7 +4,7 @@
 
 use super::{Value, Violation};
 use crate::score::{Kinds, Number, Score, ScoreRef};
-use crate::zset::{Direction, Entry, Written, ZSet};
+use crate::zset::{Direction, Entry, Member, Written, ZSet};
 
 pub const LATEST: u64 = (1 << 48) - 1;
 
@@ -80,7 +80,7 @@ impl Value {
     }
 
     /// Every deadline with its member, the earliest first.
-    pub fn each_deadline(&self) -> impl Iterator<Item = (Deadline, &[u8])> {
+    pub fn each_deadline(&self) -> impl Iterator<Item = (Deadline, Member<'_>)> {
         let entries = self.deadlines().into_iter().flat_map(ZSet::iter);
         entries.map(|entry| (Deadline::read(entry.score), entry.member))
     }
@@ -127,8 +127,7 @@ impl Value {
     /// Clears a member's deadline. Returns whether it had one.
     pub fn persist(&mut self, member: &[u8]) -> bool {
         let deadlines = self.extras.as_mut().map(|extras| &mut extras.deadlines);
-        let cleared =
-            deadlines.is_some_and(|set| !set.is_empty() && set.member_mut(member).remove());
+        let cleared = deadlines.is_some_and(|set| !set.is_empty() && set.remove(member));
         self.shed_extras();
         cleared
     }
@@ -141,9 +140,10 @@ impl Value {
         let overdue = deadlines.entries(0..deadlines.len(), Direction::Ascending);
         let overdue = overdue.take_while(|entry| Deadline::read(entry.score).0 <= now);
         let members: Vec<_> =
-            overdue.map(|entry| entry.member).take_while(|member| take(member)).collect();
+            overdue.map(|entry| entry.member.bytes()).take_while(|member| take(member)).collect();
         self.set.remove_each(&members);
         let count = members.len();
+        drop(members);
         deadlines.remove_ranks(0..count);
         self.shed_extras();
         count

@@ -118,7 +118,7 @@ impl Value {
     /// [`Self::remove_ranks`], so no deadline outlives its member.
     #[inline]
     pub fn remove(&mut self, member: &[u8]) -> bool {
-        let removed = self.set.member_mut(member).remove();
+        let removed = self.set.remove(member);
         if removed && !self.is_bare() {
             self.persist(member);
         }
@@ -133,7 +133,7 @@ impl Value {
             while !extras.deadlines.is_empty()
                 && let Some(entry) = entries.next()
             {
-                extras.deadlines.member_mut(entry.member).remove();
+                extras.deadlines.remove(&entry.member.bytes());
             }
             self.shed_extras();
         }

@@ -5,7 +5,7 @@ use std::ops::Range;
 
 use super::add::Presence;
 use super::{Value, Violation};
-use crate::zset::{Direction, Entry};
+use crate::zset::{Direction, Member, Stored};
 
 /// A move that nothing can stop any more. Its members can be read before it is carried out.
 pub struct Move<'a> {
@@ -57,7 +57,7 @@ impl<'a> Move<'a> {
         if source.kinds() != destination.kinds() {
             return Err(Violation::schemas(source.schema(), destination.schema()));
         }
-        destination.check_room(self.entries().map(|entry| entry.member), Presence::Any)?;
+        destination.check_room(self.entries().map(|entry| entry.member.bytes()), Presence::Any)?;
         Ok(self)
     }
 
@@ -65,18 +65,20 @@ impl<'a> Move<'a> {
         self.source
     }
 
-    pub fn entries(&self) -> Box<dyn ExactSizeIterator<Item = Entry<'_>> + '_> {
+    pub fn entries(&self) -> Box<dyn ExactSizeIterator<Item = Stored<'_>> + '_> {
         self.selection.entries(self.source)
     }
 
     pub fn carry_out(self) {
         let Self { source, destination, selection } = self;
         for entry in selection.entries(source) {
-            destination.set.put(entry, |_| true);
-            match source.deadline(entry.member) {
-                Some(deadline) => destination.set_deadline(entry.member, deadline),
-                None => destination.persist(entry.member),
-            };
+            entry.whole(|entry| {
+                destination.set.put(entry, |_| true);
+                match source.deadline(entry.member) {
+                    Some(deadline) => destination.set_deadline(entry.member, deadline),
+                    None => destination.persist(entry.member),
+                }
+            });
         }
         match selection {
             Selection::Ranks(ranks, _) => source.remove_ranks(ranks),
@@ -89,13 +91,15 @@ impl Selection<'_> {
     fn entries<'s>(
         &'s self,
         source: &'s Value,
-    ) -> Box<dyn ExactSizeIterator<Item = Entry<'s>> + 's> {
+    ) -> Box<dyn ExactSizeIterator<Item = Stored<'s>> + 's> {
         match self {
             Self::Ranks(ranks, direction) => {
                 Box::new(source.set.entries(ranks.clone(), *direction))
             }
             Self::Members(members) => {
-                let entry = |&member| Some(Entry { score: source.set.score(member)?, member });
+                let entry = |&member| {
+                    Some(Stored { score: source.set.score(member)?, member: Member::from(member) })
+                };
                 Box::new(members.iter().filter_map(entry).collect::<Vec<_>>().into_iter())
             }
         }

@@ -2,6 +2,7 @@
 
 use std::cmp::Ordering;
 
+use super::member::Member;
 use crate::score::{ScoreRef, leading_word};
 
 /// A member with its score, borrowed from wherever they live. Entries order as the set does.
@@ -15,6 +16,34 @@ impl Entry<'_> {
     #[inline]
     pub(super) fn prefix(self) -> Prefix {
         Prefix::new(self.score.ordered, self.member)
+    }
+}
+
+/// An entry as it is read from a set.
+#[derive(Debug, Clone, Copy)]
+pub struct Stored<'a> {
+    pub score: ScoreRef<'a>,
+    pub member: Member<'a>,
+}
+
+impl Stored<'_> {
+    /// Lends the entry with its member in one piece.
+    #[inline(always)]
+    pub fn whole<T>(self, lend: impl FnOnce(Entry<'_>) -> T) -> T {
+        lend(Entry { score: self.score, member: &self.member.bytes() })
+    }
+
+    /// How it orders against `other`.
+    #[inline]
+    pub fn compare(self, other: Entry<'_>) -> Ordering {
+        self.score.cmp(&other.score).then_with(|| self.member.compare(other.member))
+    }
+}
+
+impl<'a> From<Entry<'a>> for Stored<'a> {
+    #[inline]
+    fn from(entry: Entry<'a>) -> Self {
+        Self { score: entry.score, member: entry.member.into() }
     }
 }
 
@@ -62,6 +91,18 @@ pub enum Side<'a> {
     After(&'a [u8]),
 }
 
+impl<'a> Side<'a> {
+    /// What stands for the member in a [`Prefix`].
+    #[inline(always)]
+    fn bytes(self) -> &'a [u8] {
+        match self {
+            Self::BeforeAll => &[],
+            Self::AfterAll => &[0xFF; 16],
+            Self::Before(member) | Self::After(member) => member,
+        }
+    }
+}
+
 /// A place in the order: every entry is either below it or above it.
 ///
 /// With `BeforeAll` and `AfterAll` the score may have fewer dimensions than the set, and then only
@@ -70,45 +111,58 @@ pub enum Side<'a> {
 pub struct Cut<'a> {
     score: &'a [u8],
     side: Side<'a>,
-    pub(super) prefix: Prefix,
+    /// The first word of its [`Prefix`], which is all that most searches read.
+    pub(super) high: u64,
+    /// The bits of that which the score covers.
+    mask: u64,
 }
 
 impl<'a> Cut<'a> {
     #[inline(always)]
     pub fn new(score: ScoreRef<'a>, side: Side<'a>) -> Self {
-        let score = score.ordered;
-        let rest = match side {
-            Side::BeforeAll => &[],
-            Side::AfterAll => &[0xFF; 16][..],
-            Side::Before(member) | Side::After(member) => member,
-        };
-        Self { score, side, prefix: Prefix::new(score, rest) }
+        let LeadingWord { word, mask } = LeadingWord::of(score.ordered);
+        let rest = leading_word(side.bytes()).wrapping_shr(8 * score.ordered.len() as u32);
+        Self { score: score.ordered, side, high: word | rest & !mask, mask }
     }
 
     /// Where `entry` belongs.
-    #[inline]
+    #[inline(always)]
     pub(super) fn before(entry: Entry<'a>) -> Self {
         Self::new(entry.score, Side::Before(entry.member))
     }
 
     #[inline]
-    pub(super) fn is_above(&self, entry: Entry<'_>) -> bool {
+    pub(super) fn prefix(&self) -> Prefix {
+        Prefix::new(self.score, self.side.bytes())
+    }
+
+    #[inline]
+    pub(super) fn is_above(&self, entry: Stored<'_>) -> bool {
         let score = entry.score.ordered;
-        match score[..score.len().min(self.score.len())].cmp(self.score) {
-            Ordering::Less => true,
-            Ordering::Greater => false,
-            Ordering::Equal => match self.side {
-                Side::BeforeAll => false,
-                Side::AfterAll => true,
-                Side::Before(member) => entry.member < member,
-                Side::After(member) => entry.member <= member,
-            },
+        let order = score[..score.len().min(self.score.len())].cmp(self.score);
+        if order.is_eq() { self.is_above_tie(|| entry.member) } else { order.is_lt() }
+    }
+
+    /// [`Self::is_above`] for an entry that matches the score.
+    #[inline(always)]
+    pub(super) fn is_above_tie<'m>(&self, member: impl FnOnce() -> Member<'m>) -> bool {
+        match self.side {
+            Side::BeforeAll => false,
+            Side::AfterAll => true,
+            Side::Before(own) => member().compare(own).is_lt(),
+            Side::After(own) => member().compare(own).is_le(),
         }
+    }
+
+    /// Whether its leading word holds all of its score.
+    #[inline(always)]
+    pub(super) fn is_narrow(&self) -> bool {
+        self.score.len() <= 8
     }
 
     #[inline(always)]
     pub(super) fn leading_word(&self) -> LeadingWord {
-        LeadingWord::new(self.prefix.high, self.score.len())
+        LeadingWord { word: self.high & self.mask, mask: self.mask }
     }
 }
 
@@ -122,14 +176,10 @@ pub struct LeadingWord {
 
 impl LeadingWord {
     #[inline(always)]
-    fn new(word: u64, len: usize) -> Self {
-        let mask = !u64::MAX.checked_shr(8 * len as u32).unwrap_or(0);
-        Self { word: word & mask, mask }
-    }
-
-    #[inline(always)]
     pub fn of(score: &[u8]) -> Self {
-        Self::new(leading_word(score), score.len())
+        // Shifting twice reaches 64 bits.
+        let half = 4 * score.len().min(8);
+        Self { word: leading_word(score), mask: !(u64::MAX >> half >> half) }
     }
 
     /// Whether this is above the score that starts at `bytes[start]`, if eight bytes settle that.

@@ -8,6 +8,7 @@
 
 pub mod algebra;
 mod entry;
+mod member;
 mod pattern;
 pub mod range;
 mod rank;
@@ -16,7 +17,8 @@ mod storage;
 #[cfg(test)]
 pub(crate) mod tests;
 
-pub use entry::{Cut, Direction, Entry, Side};
+pub use entry::{Cut, Direction, Entry, Side, Stored};
+pub use member::{Member, MemberBytes};
 pub use pattern::{Pattern, PatternError};
 pub use rank::{RowRanks, Ties};
 pub use storage::{Builder, Defragmenter, Found, RepeatedMember, Written, ZSet, size_class};

@@ -53,9 +53,11 @@ impl<'a> LexBound<'a> {
             Self::Lowest => 0,
             Self::Highest => set.len(),
             Self::Member(member, edge) if edge == passing => {
-                set.count_while(|entry| entry.member <= member)
+                set.count_while(|entry| entry.member.compare(member).is_le())
             }
-            Self::Member(member, _) => set.count_while(|entry| entry.member < member),
+            Self::Member(member, _) => {
+                set.count_while(|entry| entry.member.compare(member).is_lt())
+            }
         }
     }
 }

@@ -4,7 +4,7 @@ use rand::Rng;
 use rand::distr::{Distribution, Uniform};
 use rand::seq::index;
 
-use super::{Entry, ZSet};
+use super::{Stored, ZSet};
 
 impl ZSet {
     /// `count` different entries, or all if there are fewer, in random order.
@@ -12,7 +12,7 @@ impl ZSet {
         &self,
         rng: &mut R,
         count: usize,
-    ) -> impl ExactSizeIterator<Item = Entry<'_>> + use<'_, R> {
+    ) -> impl ExactSizeIterator<Item = Stored<'_>> + use<'_, R> {
         index::sample(rng, self.len(), count.min(self.len()))
             .into_iter()
             .map(|rank| self.entry(rank))
@@ -23,7 +23,7 @@ impl ZSet {
         &self,
         mut rng: impl Rng,
         count: usize,
-    ) -> impl ExactSizeIterator<Item = Entry<'_>> {
+    ) -> impl ExactSizeIterator<Item = Stored<'_>> {
         // `Uniform` rejects and redraws, where `random_range` would accept a slight bias.
         let ranks = Uniform::new(0, self.len()).ok();
         let draws = 0..if ranks.is_some() { count } else { 0 };

@@ -15,6 +15,7 @@ use crate::server::{settings, timetable};
 use crate::value::Value;
 use crate::value::stored::{self, ENCODING_VERSION};
 use crate::zset::Defragmenter;
+use crate::zset::Member;
 
 type Io = *mut raw::RedisModuleIO;
 type Name = *mut raw::RedisModuleString;
@@ -119,7 +120,7 @@ unsafe extern "C" fn rewrite(io: Io, key: Name, value: *mut c_void) {
         unsafe { api!(RedisModule_EmitAOF)(io, command, format, key, words.as_ptr(), words.len()) }
     };
     let mut bytes = 0;
-    let mut has_room = |members: usize, member: &[u8]| {
+    let mut has_room = |members: usize, member: Member<'_>| {
         bytes = member.len() + if members == 0 { 0 } else { bytes };
         members < AOF_BATCH_MEMBERS && bytes - member.len() < AOF_BATCH_BYTES
     };
@@ -131,7 +132,7 @@ unsafe extern "C" fn rewrite(io: Io, key: Name, value: *mut c_void) {
         let mut words = Vec::new();
         while let Some(entry) = entries.next_if(|entry| has_room(words.len() / 2, entry.member)) {
             let score = text.print(entry.score, kinds, Format::Tair);
-            words.extend([score, entry.member].map(OwnedString::new));
+            words.extend([score, &entry.member.bytes()].map(OwnedString::new));
         }
         emit(c"EXZADD", head, words);
     }
@@ -142,7 +143,7 @@ unsafe extern "C" fn rewrite(io: Io, key: Name, value: *mut c_void) {
         while let Some((_, member)) =
             deadlines.next_if(|next| next.0 == deadline && has_room(members.len(), next.1))
         {
-            members.push(OwnedString::new(member));
+            members.push(OwnedString::new(&member.bytes()));
         }
         let [time, count] = [deadline.milliseconds(), members.len() as u64].map(|n| n.to_string());
         emit(c"EXZPEXPIREAT", &[time.as_bytes(), b"MEMBERS", count.as_bytes()], members);
@@ -160,14 +161,14 @@ unsafe extern "C" fn digest(digest: *mut raw::RedisModuleDigest, value: *mut c_v
         api!(RedisModule_DigestEndSequence)(digest);
     };
     for entry in value.set().iter() {
-        sequence(&[entry.member, text.print(entry.score, value.kinds(), Format::Tair)]);
+        sequence(&[&entry.member.bytes(), text.print(entry.score, value.kinds(), Format::Tair)]);
     }
     if !value.kinds().is_plain() {
         sequence(&[b"schema", value.schema().to_string().as_bytes()]);
     }
     for (deadline, member) in value.each_deadline() {
         let mut time = itoa::Buffer::new();
-        sequence(&[member, b"deadline", time.format(deadline.milliseconds()).as_bytes()]);
+        sequence(&[&member.bytes(), b"deadline", time.format(deadline.milliseconds()).as_bytes()]);
     }
 }
 

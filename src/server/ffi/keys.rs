@@ -37,7 +37,7 @@ impl Handle<'_> {
         unsafe { api!(RedisModule_KeyType)(self.key) as isize }
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn value(&self) -> Result<Option<NonNull<Value>>> {
         // SAFETY: the key is open or null, and the server gives no type for null.
         unsafe {
@@ -79,7 +79,7 @@ impl Handle<'_> {
     ///
     /// `SignalModifiedKey` would do that too, but on Redis 8.6 it looks the key up as a reader
     /// does: a hit for each write, and a `keymiss` for each key that is emptied.
-    #[inline]
+    #[inline(always)]
     fn close_as_changed(self) {
         let context = self.context;
         // SAFETY: the context is that of the open key, and so valid.
@@ -88,7 +88,7 @@ impl Handle<'_> {
 }
 
 impl Drop for Handle<'_> {
-    #[inline]
+    #[inline(always)]
     fn drop(&mut self) {
         // SAFETY: the key is open or null, and this is its only handle.
         unsafe { api!(RedisModule_CloseKey)(self.key) }
@@ -113,12 +113,12 @@ pub struct Keyspace<'a> {
 impl Keyspace<'_> {
     /// # Safety
     /// `context` must stay valid for the keyspace's lifetime, and have no other `Keyspace` in use.
-    #[inline]
+    #[inline(always)]
     pub(super) unsafe fn new(context: Context) -> Self {
         Self { context, call: PhantomData }
     }
 
-    #[inline]
+    #[inline(always)]
     pub(super) fn open<'k>(&'k self, name: &'k Arg, mode: u32) -> Handle<'k> {
         // SAFETY: the context and the name are valid, and the handle borrows both.
         let key = unsafe { api!(RedisModule_OpenKey)(self.context, name.raw(), mode as c_int) };
@@ -130,7 +130,7 @@ impl Keyspace<'_> {
         unsafe { api!(RedisModule_GetSelectedDb)(self.context) }
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn read(&mut self, name: &Arg) -> Result<Option<&Value>> {
         let value = self.open(name, raw::REDISMODULE_READ).value()?;
         // SAFETY: the value outlives its handle, and no key is opened while `self` is borrowed.
@@ -162,7 +162,7 @@ impl Keyspace<'_> {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn write<'k>(&'k mut self, name: &'k Arg) -> Result<WriteKey<'k>> {
         WriteKey::new(self.open(name, WRITING))
     }
@@ -219,20 +219,20 @@ pub struct WriteKey<'a> {
 }
 
 impl<'a> WriteKey<'a> {
-    #[inline]
+    #[inline(always)]
     pub(super) fn new(handle: Handle<'a>) -> Result<Self> {
         let stored = handle.value()?;
         Ok(Self::holding(handle, stored))
     }
 
-    #[inline]
+    #[inline(always)]
     fn holding(handle: Handle<'a>, stored: Option<NonNull<Value>>) -> Self {
         let mut key = Self { handle, stored, fresh: None, was_timed: false };
         key.was_timed = key.value().is_some_and(|value| !value.is_bare());
         key
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn value(&self) -> Option<&Value> {
         // SAFETY: this key holds the keyspace's unique borrow, and is the only one of its name.
         self.stored.map(|value| unsafe { value.as_ref() })
@@ -240,19 +240,19 @@ impl<'a> WriteKey<'a> {
 
     /// How the scores that are meant for a key are parsed. A key that could not be opened is taken
     /// as plain, so that a fault in the scores is reported first.
-    #[inline]
+    #[inline(always)]
     pub fn kinds(key: &Result<Self>) -> Kinds<'_> {
         key.as_ref().ok().and_then(Self::value).map_or(Kinds::PLAIN, Value::kinds)
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn value_mut(&mut self) -> Option<&mut Value> {
         // SAFETY: as in `value`.
         self.stored.map(|mut value| unsafe { value.as_mut() })
     }
 
     /// The key's value, or a new one that a commit will store.
-    #[inline]
+    #[inline(always)]
     pub fn value_or(&mut self, new: impl FnOnce() -> Value) -> &mut Value {
         match self.stored {
             // SAFETY: as in `value`.
@@ -262,7 +262,7 @@ impl<'a> WriteKey<'a> {
     }
 
     /// Makes a change known, and deletes the key if the change emptied it.
-    #[inline]
+    #[inline(always)]
     pub fn commit(self, events: &[&'static CStr], how: Replicate<'_>) {
         let (context, name) = (self.handle.context, self.handle.name);
         let fate = self.close();
@@ -294,7 +294,7 @@ impl<'a> WriteKey<'a> {
     }
 
     /// The end of every write. Storing a new key is also what wakes the clients blocked on it.
-    #[inline]
+    #[inline(always)]
     fn close(mut self) -> Fate {
         let fresh = self.fresh.take();
         let value = fresh.as_deref().or(self.value());

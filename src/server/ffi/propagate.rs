@@ -41,7 +41,7 @@ impl Word<'_> {
 
 /// # Safety
 /// `context` must be that of the callback in progress.
-#[inline]
+#[inline(always)]
 pub(super) unsafe fn replicate(context: Context, key: &Arg, how: Replicate<'_>) {
     // SAFETY: the caller's promise.
     unsafe {
@@ -83,7 +83,7 @@ unsafe fn send(context: Context, command: &CStr, key: &Arg, words: &[Word<'_>]) 
 /// # Safety
 /// `context` must be that of the callback in progress. Events run other modules' code, so no key
 /// may be open.
-#[inline]
+#[inline(always)]
 pub(super) unsafe fn notify(context: Context, key: &Arg, events: &[&CStr], fate: Fate) {
     // SAFETY: the caller's promise. The event is a C string.
     let send = |class, event: &CStr| unsafe {

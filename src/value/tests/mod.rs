@@ -1,14 +1,14 @@
 //! Every rule against a plain model, under seeded random work and a made-up clock.
 
 mod algebra;
+mod fields;
 mod model;
 
 use std::cmp::Ordering;
-use std::collections::VecDeque;
 
 use rand::prelude::*;
 
-use super::add::{Cap, Presence, Rules};
+use super::add::{Cap, Presence, Rules, Tally};
 use super::claim::{Claim, Lease, Unit};
 use super::deadlines::{Condition, Deadline, Expiry};
 use super::moves::Move;
@@ -16,6 +16,7 @@ use super::{Value, Violation, stored};
 use crate::score::{Arrivals, Format, Increment, Kind, Kinds, Number, Order, Score, Text};
 use crate::zset::range::part;
 use crate::zset::{Direction, Ties, ZSet};
+use fields::{Field, Fields};
 use model::{Model, Row};
 
 const DIRECTIONS: [Direction; 2] = [Direction::Ascending, Direction::Descending];
@@ -24,6 +25,18 @@ const PRESENCES: [Presence; 4] =
 
 fn pick<T: Copy>(rng: &mut StdRng, choices: &[T]) -> T {
     *choices.choose(rng).unwrap()
+}
+
+fn increment(
+    value: &mut Value,
+    member: &[u8],
+    text: &str,
+    rules: &Rules,
+) -> Result<(Option<Score>, Tally), Violation> {
+    let (mut increment, mut score) = (Increment::default(), Score::default());
+    increment.read(text.as_bytes(), value.kinds(), &mut Arrivals::new(|| 0)).unwrap();
+    let tally = value.increment(member, &increment, rules, &mut score)?;
+    Ok((Some(score).filter(|score| score.dimensions() > 0), tally))
 }
 
 /// A value beside its model.
@@ -78,8 +91,7 @@ impl World {
         let text = text.print(model.encode(&amounts).view(), model.kinds(), Format::Tair);
         let words = str::from_utf8(text).unwrap().split('#').zip(&marks);
         let text = words.map(|(word, mark)| format!("{mark}{word}")).collect::<Vec<_>>().join("#");
-        let increment = Increment::parse(text.as_bytes(), model.kinds(), &mut Arrivals::new(|| 0));
-        let outcome = value.increment(&member, &increment.unwrap(), &rules);
+        let outcome = increment(value, &member, &text, &rules);
 
         let old = model.find(&member).map(|row| row.score.clone());
         let step = |at: usize| match (marks[at], amounts[at], old.as_ref().map(|old| old[at])) {
@@ -174,7 +186,10 @@ impl World {
         };
         let chosen = chosen.unwrap();
         assert!(
-            chosen.entries().map(|entry| entry.member).eq(expected.iter().map(|row| &row.member))
+            chosen
+                .entries()
+                .map(|entry| entry.member)
+                .eq(expected.iter().map(|row| &row.member[..]))
         );
         chosen.carry_out();
         expected.into_iter().for_each(|row| to.put(row));
@@ -243,54 +258,10 @@ impl World {
                 better.dedup_by(|a, b| ties == Ties::Dense && a == b);
                 assert_eq!(in_rows.as_mut().unwrap().next(entry.score), better.len());
                 assert_eq!(
-                    set.rank(set.find(entry.member).unwrap(), direction, ties),
+                    set.rank(set.find(&entry.member.bytes()).unwrap(), direction, ties),
                     better.len()
                 );
             }
-        }
-    }
-}
-
-#[derive(Debug, PartialEq)]
-enum Field {
-    Unsigned(u64),
-    String(Vec<u8>),
-    Double(u64),
-}
-
-#[derive(Default)]
-struct Fields(VecDeque<Field>);
-
-impl stored::Writer for Fields {
-    fn unsigned(&mut self, value: u64) {
-        self.0.push_back(Field::Unsigned(value));
-    }
-
-    fn string(&mut self, value: &[u8]) {
-        self.0.push_back(Field::String(value.into()));
-    }
-
-    fn double(&mut self, value: f64) {
-        self.0.push_back(Field::Double(value.to_bits()));
-    }
-}
-
-impl stored::Reader for Fields {
-    type Bytes = Vec<u8>;
-
-    fn unsigned(&mut self) -> Option<u64> {
-        if let Field::Unsigned(value) = self.0.pop_front()? { Some(value) } else { None }
-    }
-
-    fn string(&mut self) -> Option<Vec<u8>> {
-        if let Field::String(value) = self.0.pop_front()? { Some(value) } else { None }
-    }
-
-    fn double(&mut self) -> Option<f64> {
-        if let Field::Double(bits) = self.0.pop_front()? {
-            Some(f64::from_bits(bits))
-        } else {
-            None
         }
     }
 }
@@ -354,19 +325,14 @@ fn a_low_board_behaves_as_the_negated_plain_one() {
         let texts =
             [format!("{points}#{}{time}", marks[0]), format!("{points}#{}{}", marks[1], -time)];
         let [low, plain] = [0, 1].map(|at| {
-            let increment = Increment::parse(
-                texts[at].as_bytes(),
-                boards[at].kinds(),
-                &mut Arrivals::new(|| 0),
-            );
-            let (score, tally) =
-                boards[at].increment(&member, &increment.unwrap(), &rules).unwrap();
+            let (score, tally) = increment(&mut boards[at], &member, &texts[at], &rules).unwrap();
             let time = score.and_then(|score| score.view().numbers(boards[at].kinds()).last());
             (time.map(|time| *time.nearest_double() * [1.0, -1.0][at]), tally)
         });
         assert_eq!(low, plain);
     }
     assert!(boards[0].set().len() > 10);
-    let [low, plain] = boards.each_ref().map(|board| board.set().iter().map(|entry| entry.member));
+    let [low, plain] =
+        boards.each_ref().map(|board| board.set().iter().map(|entry| entry.member.bytes()));
     assert!(low.eq(plain));
 }

@@ -110,8 +110,8 @@ impl Model {
     pub fn assert_equals(&self, value: &Value) {
         let rows = value.set().iter().map(|entry| Row {
             score: entry.score.numbers(value.kinds()).collect(),
-            member: entry.member.into(),
-            deadline: value.deadline(entry.member).map(|deadline| deadline.milliseconds()),
+            member: entry.member.bytes().to_vec(),
+            deadline: value.deadline(&entry.member.bytes()).map(|deadline| deadline.milliseconds()),
         });
         let bits = |row: &Row| row.score.iter().map(|number| number.to_bits()).collect::<Vec<_>>();
         let rows: Vec<_> = rows.collect();

@@ -39,8 +39,10 @@ impl Builder {
     pub fn accepts(&self, entry: Entry<'_>) -> bool {
         self.filling.is_empty()
             || match self.direction {
-                Direction::Ascending => self.filling.entry(self.filling.len() - 1) < entry,
-                Direction::Descending => entry < self.filling.entry(0),
+                Direction::Ascending => {
+                    self.filling.entry(self.filling.len() - 1).compare(entry).is_lt()
+                }
+                Direction::Descending => self.filling.entry(0).compare(entry).is_gt(),
             }
     }
 
@@ -74,7 +76,9 @@ impl Builder {
             let mut seen = HashSet::new();
             for same_block in slots.chunk_by(Slot::eq) {
                 let block = self.blocks.get(same_block[0].block().index()).unwrap_or(&self.filling);
-                if !block.candidates(slots[0].hash()).all(|at| seen.insert(block.entry(at).member))
+                if !block
+                    .candidates(slots[0].hash())
+                    .all(|at| seen.insert(block.entry(at).member.bytes()))
                 {
                     return Err(RepeatedMember);
                 }
@@ -99,7 +103,7 @@ impl Builder {
         }
 
         let is_small = blocks.len() == 1
-            || SMALL.holds(self.slots.len(), blocks.iter().map(Block::used).sum());
+            || SMALL.holds(self.slots.len(), blocks.iter().map(Block::used_without_stem).sum());
         let mut blocks = blocks.into_iter();
         let mut first = blocks.next().unwrap_or_default();
         let body = if is_small {
@@ -124,7 +128,8 @@ impl ZSet {
     /// A new set of the entries with these ranks.
     pub fn copy_ranks(&self, ranks: Range<usize>) -> Self {
         let mut builder = Builder::new(self.dimensions(), Direction::Ascending);
-        self.entries(ranks, Direction::Ascending).for_each(|entry| builder.push(entry));
+        self.entries(ranks, Direction::Ascending)
+            .for_each(|entry| entry.whole(|entry| builder.push(entry)));
         builder.finish()
     }
 }

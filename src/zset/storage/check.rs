@@ -5,7 +5,7 @@ use super::hash::MemberHash;
 use super::index::Slot;
 use super::{Body, ZSet};
 use crate::score::Kinds;
-use crate::zset::Entry;
+use crate::zset::Stored;
 
 impl ZSet {
     /// Checks everything that the set assumes of itself, and returns its height.
@@ -22,7 +22,7 @@ impl ZSet {
         assert!(blocks.len() > 1 && blocks.iter().all(|block| !block.is_empty()));
         self.check_blocks(&blocks, MemberHash::of);
         for block in &blocks {
-            let hashes = block.entries().map(|entry| MemberHash::of(entry.member));
+            let hashes = block.entries().map(|entry| MemberHash::of(&entry.member.bytes()));
             assert!(hashes.eq((0..block.len()).map(|at| block.hash(at))));
         }
 
@@ -31,7 +31,7 @@ impl ZSet {
                 .list
                 .block(id)
                 .entries()
-                .map(move |entry| Slot::new(MemberHash::of(entry.member), id))
+                .map(move |entry| Slot::new(MemberHash::of(&entry.member.bytes()), id))
         };
         let mut expected: Vec<_> = ids.into_iter().flat_map(slots_of).collect();
         let mut slots = large.index.check();
@@ -42,16 +42,17 @@ impl ZSet {
     }
 
     fn check_blocks(&self, blocks: &[&Block], hash: fn(&[u8]) -> MemberHash) {
-        let (mut previous, mut member_bytes): (Option<Entry<'_>>, _) = (None, 0);
+        let (mut previous, mut member_bytes): (Option<Stored<'_>>, _) = (None, 0);
         for block in blocks {
             for (at, entry) in block.entries().enumerate() {
-                assert!(previous < Some(entry));
+                assert!(previous.is_none_or(|previous| entry.whole(|entry| previous.compare(entry).is_lt())));
                 assert_eq!(entry.score.numbers(Kinds::PLAIN).count(), self.dimensions());
                 assert_eq!(
                     block.opens(at),
                     previous.is_none_or(|previous| previous.score != entry.score)
                 );
-                assert_eq!(block.find(entry.member, hash(entry.member)), Some(at));
+                let member = entry.member.bytes();
+                assert_eq!(block.find(&member, hash(&member)).map(|found| found.0), Some(at));
                 member_bytes += entry.member.len();
                 previous = Some(entry);
             }

@@ -3,9 +3,9 @@
 use std::ops::Range;
 
 use super::block::Block;
-use super::skiplist::{Id, SkipList};
+use super::skiplist::{Id, Part, SkipList};
 use super::{Body, ZSet};
-use crate::zset::entry::{Direction, Entry};
+use crate::zset::entry::{Direction, Stored};
 
 pub struct Entries<'a> {
     block: &'a Block,
@@ -24,6 +24,7 @@ impl ZSet {
         let remaining = ranks.len();
         let list = match &self.body {
             Body::Small(block) => {
+                block.prefetch();
                 return Entries { block, unread: ranks, following: None, remaining, direction };
             }
             Body::Large(large) => &large.list,
@@ -33,14 +34,12 @@ impl ZSet {
             Direction::Ascending => ranks.start,
             Direction::Descending => ranks.end - 1,
         });
+        list.prefetch(spot.block, if remaining > 1 { Part::Whole } else { Part::Directory });
         let block = list.block(spot.block);
         let unread = match direction {
             Direction::Ascending => spot.at..block.len(),
             Direction::Descending => 0..spot.at + 1,
         };
-        if remaining > 1 {
-            block.prefetch();
-        }
         let mut entries = Entries { block, unread, following: None, remaining, direction };
         entries.look_past(list, spot.block);
         entries
@@ -52,7 +51,7 @@ impl ZSet {
 
     /// The entry of this rank, which must exist.
     #[inline]
-    pub fn entry(&self, rank: usize) -> Entry<'_> {
+    pub fn entry(&self, rank: usize) -> Stored<'_> {
         match &self.body {
             Body::Small(block) => block.entry(rank),
             Body::Large(large) => {
@@ -72,15 +71,16 @@ impl<'a> Entries<'a> {
             Direction::Ascending => list.next(id),
             Direction::Descending => list.previous(id),
         };
-        self.following = following.inspect(|&id| list.block(id).prefetch()).map(|id| (list, id));
+        self.following =
+            following.inspect(|&id| list.prefetch(id, Part::Whole)).map(|id| (list, id));
     }
 }
 
 impl<'a> Iterator for Entries<'a> {
-    type Item = Entry<'a>;
+    type Item = Stored<'a>;
 
     #[inline(always)]
-    fn next(&mut self) -> Option<Entry<'a>> {
+    fn next(&mut self) -> Option<Stored<'a>> {
         if self.remaining == 0 {
             return None;
         }

@@ -1,13 +1,14 @@
 //! A large set: the skiplist and the member index, kept in step.
 
+use std::array::from_fn;
 use std::ops::Range;
 
 use smallvec::SmallVec;
 
 use super::hash::MemberHash;
-use super::index::Index;
-use super::skiplist::{Id, Moved, SkipList, Spot};
-use crate::zset::entry::{Cut, Entry};
+use super::index::{Index, Position, Probe};
+use super::skiplist::{Id, Moved, Part, SkipList, Spot};
+use crate::zset::entry::{Cut, Entry, Stored};
 
 /// Room for the hashes of one block.
 type Hashes = SmallVec<[MemberHash; 64]>;
@@ -20,43 +21,88 @@ pub struct Large {
     pub dimensions: usize,
 }
 
-impl Large {
-    #[inline]
-    pub fn find(&self, member: &[u8], hash: MemberHash) -> Option<Spot> {
-        self.find_with(member, hash, |_| ()).map(|(spot, ())| spot)
-    }
+/// What a search for a member found.
+#[derive(Clone, Copy)]
+pub struct Lookup<'a> {
+    pub found: Option<(Spot, Stored<'a>)>,
+    /// Where its slot is, or would go.
+    pub slot: Position,
+}
 
+impl Large {
     /// Finds a member, running `meanwhile` on its block's id while the block is being fetched.
-    #[inline]
-    pub fn find_with<T>(
+    #[inline(always)]
+    pub fn find(
         &self,
         member: &[u8],
         hash: MemberHash,
-        meanwhile: impl Fn(Id) -> T,
-    ) -> Option<(Spot, T)> {
-        self.index.blocks(hash).find_map(|id| {
-            let block = self.list.block(id);
-            block.prefetch();
-            let result = meanwhile(id);
-            Some((Spot { block: id, at: block.find(member, hash)? }, result))
+        mut meanwhile: impl FnMut(Id),
+    ) -> Lookup<'_> {
+        let probe = self.index.probe(hash);
+        probe.prefetch();
+        self.find_from(probe.seek(), member, hash, |id| {
+            self.list.prefetch(id, Part::Whole);
+            meanwhile(id);
         })
     }
 
-    /// [`Self::find`], after [`Self::prefetch_members`].
-    #[inline]
-    pub fn find_fetched(&self, member: &[u8], hash: MemberHash) -> Option<Spot> {
-        let found = |block| Some(Spot { block, at: self.list.block(block).find(member, hash)? });
-        self.index.blocks(hash).find_map(found)
+    /// [`Self::find`], after [`Self::prefetch_members`] or [`Self::prefetch_writes`].
+    #[inline(always)]
+    pub fn find_fetched(&self, member: &[u8], hash: MemberHash) -> Lookup<'_> {
+        self.find_from(self.index.probe(hash).seek(), member, hash, |_| ())
+    }
+
+    /// Finds a member, and the block where `cut` falls. Each search takes two steps through memory,
+    /// and they take them side by side.
+    #[inline(always)]
+    pub fn find_for_write(
+        &self,
+        member: &[u8],
+        hash: MemberHash,
+        cut: &Cut<'_>,
+    ) -> (Lookup<'_>, Id) {
+        let probe = self.index.probe(hash);
+        probe.prefetch();
+        let lane = self.list.lane_for(cut, |_, _| ());
+        let probe = probe.seek();
+        if let Some(id) = probe.block() {
+            self.list.prefetch(id, Part::Whole);
+        }
+        let (at, destination) = self.list.block_for(lane, cut);
+        lane.prefetch_span(at);
+        (self.find_from(probe, member, hash, |id| self.list.prefetch_span_over(id)), destination)
+    }
+
+    #[inline(always)]
+    fn find_from(
+        &self,
+        mut probe: Probe<'_>,
+        member: &[u8],
+        hash: MemberHash,
+        mut before_reading: impl FnMut(Id),
+    ) -> Lookup<'_> {
+        while let Some(block) = probe.block() {
+            before_reading(block);
+            if let Some((at, entry)) = self.list.block(block).find(member, hash) {
+                return Lookup { found: Some((Spot { block, at }, entry)), slot: probe.position };
+            }
+            probe.step();
+        }
+        Lookup { found: None, slot: probe.position }
     }
 
     /// Readies the cache for finding members with these hashes, each step for all of them at once.
     pub fn prefetch_members(&self, hashes: &[MemberHash]) {
-        hashes.iter().for_each(|&hash| self.index.prefetch(hash));
-        let block =
-            |&hash: &MemberHash| Some((hash, self.list.block(self.index.blocks(hash).next()?)));
-        let blocks: SmallVec<[_; 64]> = hashes.iter().filter_map(block).collect();
-        blocks.iter().for_each(|(_, block)| block.prefetch_directory());
-        for (hash, block) in blocks {
+        hashes.iter().for_each(|&hash| self.index.probe(hash).prefetch());
+        let mut blocks = SmallVec::<[_; 64]>::new();
+        for &hash in hashes {
+            if let Some(id) = self.index.probe(hash).seek().block() {
+                self.list.prefetch(id, Part::Directory);
+                blocks.push((hash, id));
+            }
+        }
+        for (hash, id) in blocks {
+            let block = self.list.block(id);
             block.candidates(hash).for_each(|at| block.prefetch_entry(at));
         }
     }
@@ -68,15 +114,24 @@ impl Large {
         hashes: &[MemberHash; N],
         cuts: &[Cut<'_>; N],
     ) -> [Id; N] {
-        hashes.iter().for_each(|&hash| self.index.prefetch(hash));
-        let destinations = self.list.blocks_for(cuts.each_ref());
-        let present = hashes.map(|hash| self.index.blocks(hash).next());
-        present.into_iter().flatten().for_each(|id| self.list.block(id).prefetch());
-        destinations
+        let started: [_; N] = from_fn(|n| {
+            let probe = self.index.probe(hashes[n]);
+            probe.prefetch();
+            (probe, self.list.lane_for(&cuts[n], |_, _| ()))
+        });
+        from_fn(|n| {
+            let (probe, lane) = started[n];
+            if let Some(id) = probe.seek().block() {
+                self.list.prefetch(id, Part::Whole);
+            }
+            let (at, destination) = self.list.block_for(lane, &cuts[n]);
+            lane.prefetch_span(at);
+            destination
+        })
     }
 
     /// Every entry whose member has this hash.
-    pub fn entries_with(&self, hash: MemberHash) -> impl Iterator<Item = Entry<'_>> {
+    pub fn entries_with(&self, hash: MemberHash) -> impl Iterator<Item = Stored<'_>> {
         let mut ids: SmallVec<[Id; 4]> = self.index.blocks(hash).collect();
         ids.sort_unstable();
         ids.dedup();
@@ -90,17 +145,16 @@ impl Large {
     }
 
     /// The block where an entry belongs. It is on its way to the cache.
-    #[inline]
+    #[inline(never)]
     pub fn destination(&self, cut: &Cut<'_>) -> Id {
-        let [block] = self.list.blocks_for([cut]);
-        block
+        self.list.block_for(self.list.lane_for(cut, |_, _| ()), cut).1
     }
 
-    /// Writes `entry`, whose member is at `old` or not in the set, into its destination `block`.
-    #[inline]
+    /// Writes `entry` into its destination `block`. `old` and `slot` are from its member's lookup.
+    #[inline(always)]
     pub fn write(
         &mut self,
-        old: Option<Spot>,
+        (old, slot): (Option<Spot>, Position),
         entry: Entry<'_>,
         hash: MemberHash,
         cut: &Cut<'_>,
@@ -108,74 +162,92 @@ impl Large {
     ) {
         match old {
             None => {
-                self.index.insert(hash, block);
+                self.index.insert(slot, hash, block);
                 self.member_bytes += entry.member.len();
             }
             Some(old) => {
+                self.index.repoint(slot, hash, block);
                 let moved = self.list.remove(old.block, old.at..old.at + 1);
                 // The destination holds unless blocks merged, or it lost its own first entry.
                 if moved.is_some() || old == (Spot { block, at: 0 }) {
-                    self.follow(moved);
-                    block = self.destination(cut);
+                    block = self.redirect(moved, hash, cut, block);
                 }
-                self.index.repoint(hash, old.block, block);
             }
         }
-        let at = self.list.block(block).count_below(cut);
-        let moved = self.list.insert(Spot { block, at }, entry, hash);
-        self.follow(moved);
-        self.compact();
+        let moved = self.list.insert(block, entry, hash, cut);
+        self.tidy(moved);
     }
 
-    #[inline]
-    pub fn remove(&mut self, spot: Spot, hash: MemberHash) {
-        self.remove_from_block(spot.block, spot.at..spot.at + 1, &[hash]);
-        self.compact();
+    /// Finds a destination in place of `stale`, and points the member's slot at it.
+    #[cold]
+    fn redirect(&mut self, moved: Option<Moved>, hash: MemberHash, cut: &Cut<'_>, stale: Id) -> Id {
+        moved.into_iter().for_each(|moved| self.follow(moved));
+        let block = self.destination(cut);
+        self.index.repoint(self.index.position(hash, stale), hash, block);
+        block
+    }
+
+    /// Removes a member of so many bytes. `spot` and `slot` are from its lookup.
+    #[inline(always)]
+    pub fn remove(&mut self, spot: Spot, slot: Position, member_bytes: usize) {
+        self.index.remove(slot);
+        self.member_bytes -= member_bytes;
+        let moved = self.list.remove(spot.block, spot.at..spot.at + 1);
+        self.tidy(moved);
     }
 
     /// Removes a block at a time. Some member must remain.
     pub fn remove_ranks(&mut self, ranks: Range<usize>) {
         let mut left = ranks.len();
         while left > 0 {
-            let spot = self.list.select(ranks.start);
-            let range = spot.at..self.list.block(spot.block).len().min(spot.at + left);
+            let Spot { block: id, at } = self.list.select(ranks.start);
+            let block = self.list.block(id);
+            let range = at..block.len().min(at + left);
             left -= range.len();
-            let hashes = self.fetch_slots(spot.block, range.clone());
-            self.remove_from_block(spot.block, range, &hashes);
+            self.member_bytes -=
+                range.clone().map(|at| block.entry(at).member.len()).sum::<usize>();
+            let mut hashes = Hashes::new();
+            self.fetch_slots(id, range.clone(), &mut hashes);
+            let moved = self.list.remove(id, range);
+            hashes.iter().for_each(|&hash| self.index.remove(self.index.position(hash, id)));
+            moved.into_iter().for_each(|moved| self.follow(moved));
         }
-        self.compact();
+        self.tidy(None);
     }
 
-    #[inline]
-    fn remove_from_block(&mut self, id: Id, range: Range<usize>, hashes: &[MemberHash]) {
-        let block = self.list.block(id);
-        self.member_bytes -= range.clone().map(|at| block.entry(at).member.len()).sum::<usize>();
-        let moved = self.list.remove(id, range);
-        hashes.iter().for_each(|&hash| self.index.remove(hash, id));
-        self.follow(moved);
+    /// The end of every change.
+    #[inline(always)]
+    fn tidy(&mut self, moved: Option<Moved>) {
+        if let Some(moved) = moved {
+            self.follow(moved);
+        }
+        if self.list.has_holes() {
+            self.compact();
+        }
     }
 
-    #[inline]
+    #[cold]
     fn compact(&mut self) {
-        while self.list.has_holes()
-            && let Some(moved) = self.list.compact()
-        {
-            self.follow(Some(moved));
+        while let Some(moved) = self.list.compact() {
+            self.follow(moved);
         }
     }
 
-    #[inline]
-    fn follow(&mut self, moved: Option<Moved>) {
-        if let Some(Moved { from, to, range }) = moved {
-            for hash in self.fetch_slots(to, range) {
-                self.index.repoint(hash, from, to);
-            }
+    #[inline(never)]
+    fn follow(&mut self, Moved { from, to, range }: Moved) {
+        let mut hashes = Hashes::new();
+        self.fetch_slots(to, range, &mut hashes);
+        for &hash in &hashes {
+            self.index.repoint(self.index.position(hash, from), hash, to);
         }
     }
 
     /// Hashes some members of a block, and starts fetching their slots in the index.
-    fn fetch_slots(&self, id: Id, range: Range<usize>) -> Hashes {
+    fn fetch_slots(&self, id: Id, range: Range<usize>, hashes: &mut Hashes) {
         let block = self.list.block(id);
-        range.map(|at| block.hash(at)).inspect(|&hash| self.index.prefetch(hash)).collect()
+        for hash in range.map(|at| block.hash(at)) {
+            self.index.probe(hash).prefetch();
+            hashes.push(hash);
+        }
     }
 }

@@ -46,6 +46,14 @@ impl ZSet {
         Self { body: Body::Small(Block::new(dimensions)) }
     }
 
+    #[inline(always)]
+    fn large(&self) -> Option<&Large> {
+        match &self.body {
+            Body::Small(_) => None,
+            Body::Large(large) => Some(large),
+        }
+    }
+
     #[inline]
     pub fn dimensions(&self) -> usize {
         match &self.body {

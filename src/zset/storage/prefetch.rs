@@ -15,6 +15,53 @@ pub fn prefetch<T>(items: &[T]) {
     }
 }
 
+/// [`prefetch`] for one value, with no loop.
+#[inline(always)]
+pub fn prefetch_one<T>(item: &T) {
+    let start = std::ptr::from_ref(item).cast::<u8>();
+    (0..size_of::<T>()).step_by(CACHE_LINE).for_each(|offset| line(start.wrapping_add(offset)));
+    line(start.wrapping_add(size_of::<T>() - 1));
+}
+
+/// Starts loading the cache line at any address.
+#[inline(always)]
+pub fn prefetch_item<T>(item: *const T) {
+    line(item.cast());
+}
+
+/// Starts loading what a short walk from `offset` reads: its cache line, and the next if that is near.
+#[inline(always)]
+pub fn prefetch_from(bytes: &[u8], offset: usize) {
+    let start = bytes.as_ptr().wrapping_add(offset);
+    line(start);
+    line(start.wrapping_add(CACHE_LINE * 3 / 4));
+}
+
+/// Where some bytes lie, in one word: the address of the last, above how many cache lines they
+/// touch. It serves only for prefetching, so one that is out of date does no harm.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+pub struct Extent(u64);
+
+impl Extent {
+    #[inline(always)]
+    pub fn of(bytes: &[u8]) -> Self {
+        let first = bytes.as_ptr().addr();
+        let last = (first + bytes.len()).wrapping_sub(1);
+        let lines = (last / CACHE_LINE + 1).wrapping_sub(first / CACHE_LINE);
+        Self((last as u64) << 8 | lines.min(0xFF) as u64)
+    }
+
+    /// Starts loading the bytes from the last back, up to so many cache lines.
+    #[inline(always)]
+    pub fn prefetch(self, most: usize) {
+        let mut address = std::ptr::without_provenance::<u8>((self.0 >> 8) as usize);
+        for _ in 0..usize::from(self.0 as u8).min(most) {
+            line(address);
+            address = address.wrapping_sub(CACHE_LINE);
+        }
+    }
+}
+
 #[inline(always)]
 fn line(address: *const u8) {
     #[cfg(target_arch = "x86_64")]

@@ -2,12 +2,12 @@
 
 use super::hash::MemberHash;
 use super::{Body, ZSet};
-use crate::zset::Entry;
+use crate::zset::Stored;
 
 impl ZSet {
     /// About `count` entries from `cursor` on, and the next cursor, which is 0 at the end.
     /// A small set comes whole.
-    pub fn scan(&self, cursor: u64, count: usize) -> (u64, Vec<Entry<'_>>) {
+    pub fn scan(&self, cursor: u64, count: usize) -> (u64, Vec<Stored<'_>>) {
         let Body::Large(large) = &self.body else {
             return (0, self.iter().collect());
         };

@@ -8,7 +8,7 @@ use super::large::Large;
 use super::skiplist::Span;
 use super::{Body, ZSet};
 use crate::score::ScoreRef;
-use crate::zset::entry::{Cut, Entry};
+use crate::zset::entry::{Cut, Stored};
 
 /// How many members are fetched from memory side by side.
 const BATCH: usize = 64;
@@ -43,14 +43,10 @@ impl<'a> Found<'a> {
 impl ZSet {
     #[inline]
     pub fn score(&self, member: &[u8]) -> Option<ScoreRef<'_>> {
-        let entry = match &self.body {
-            Body::Small(block) => block.entry(block.find(member, MemberHash::cheap(member))?),
-            Body::Large(large) => {
-                let spot = large.find(member, MemberHash::of(member))?;
-                large.list.block(spot.block).entry(spot.at)
-            }
-        };
-        Some(entry.score)
+        Some(match &self.body {
+            Body::Small(block) => find_in_small(block, member)?.1.score,
+            Body::Large(large) => large.find(member, MemberHash::of(member), |_| ()).found?.1.score,
+        })
     }
 
     /// The score of each member in turn. Faster than [`Self::score`], as the cache misses overlap.
@@ -63,22 +59,20 @@ impl ZSet {
             return members.iter().for_each(|member| visit(self.score(member.as_ref())));
         };
         each_fetched(large, members, |member, hash| {
-            let spot = large.find_fetched(member, hash);
-            visit(spot.map(|spot| large.list.block(spot.block).entry(spot.at).score));
+            visit(large.find_fetched(member, hash).found.map(|(_, entry)| entry.score));
         });
     }
 
     #[inline]
     pub fn find(&self, member: &[u8]) -> Option<Found<'_>> {
         Some(match &self.body {
-            Body::Small(block) => Found {
-                block,
-                at: block.find(member, MemberHash::cheap(member))?,
-                before: Span::default(),
-            },
+            Body::Small(block) => {
+                Found { block, at: find_in_small(block, member)?.0, before: Span::default() }
+            }
             Body::Large(large) => {
-                let (spot, before) = large
-                    .find_with(member, MemberHash::of(member), |id| large.list.span_before(id))?;
+                let mut before = Span::default();
+                let climb = |id| before = large.list.span_before(id);
+                let (spot, _) = large.find(member, MemberHash::of(member), climb).found?;
                 Found { block: large.list.block(spot.block), at: spot.at, before }
             }
         })
@@ -94,7 +88,7 @@ impl ZSet {
             return members.iter().for_each(|member| visit(self.find(member.as_ref())));
         };
         each_fetched(large, members, |member, hash| {
-            visit(large.find_fetched(member, hash).map(|spot| Found {
+            visit(large.find_fetched(member, hash).found.map(|(spot, _)| Found {
                 block: large.list.block(spot.block),
                 at: spot.at,
                 before: large.list.span_before(spot.block),
@@ -118,19 +112,17 @@ impl ZSet {
     #[inline]
     pub fn counts_below<const N: usize>(&self, cuts: [&Cut<'_>; N]) -> [usize; N] {
         match &self.body {
-            Body::Small(block) => cuts.map(|cut| block.count_below(cut)),
-            Body::Large(large) => {
-                let list = &large.list;
-                let ids = list.blocks_for(cuts);
-                let before = ids.map(|id| list.span_before(id).members());
-                std::array::from_fn(|n| before[n] + list.block(ids[n]).count_below(cuts[n]))
+            Body::Small(block) => {
+                block.prefetch();
+                cuts.map(|cut| block.count_below(cut))
             }
+            Body::Large(large) => large.list.counts_below(cuts),
         }
     }
 
     /// How many entries, from the lowest, `below` holds for. If they are not a prefix of the set,
     /// the answer depends on how the set happens to be divided into blocks.
-    pub fn count_while(&self, below: impl Fn(Entry<'_>) -> bool) -> usize {
+    pub fn count_while(&self, below: impl Fn(Stored<'_>) -> bool) -> usize {
         match &self.body {
             Body::Small(block) => block.count_while(below),
             Body::Large(large) => large.list.count_while(below),
@@ -143,6 +135,13 @@ impl ZSet {
             Body::Large(large) => large.list.total().runs(),
         }
     }
+}
+
+/// The position and entry of a member of a small set.
+#[inline(always)]
+fn find_in_small<'a>(block: &'a Block, member: &[u8]) -> Option<(usize, Stored<'a>)> {
+    block.prefetch();
+    block.find(member, MemberHash::cheap(member))
 }
 
 /// Visits each member with its hash, once what finding it reads is on its way to the cache.

@@ -5,10 +5,13 @@ use std::ops::Range;
 
 use arrayvec::ArrayVec;
 
+use super::block::Block;
 use super::hash::MemberHash;
+use super::index::Position;
+use super::large::Lookup;
 use super::skiplist::{Id, Spot};
 use super::{Body, SMALL, ZSet};
-use crate::score::ScoreRef;
+use crate::score::{Score, ScoreRef};
 use crate::zset::entry::{Cut, Entry};
 
 /// How many writes fetch their memory side by side.
@@ -27,97 +30,52 @@ pub enum Written {
     Refused,
 }
 
-/// A member that has been looked up once, present or not, ready to be read and then written.
-pub struct MemberMut<'a> {
-    set: &'a mut ZSet,
-    member: &'a [u8],
+impl Written {
+    /// Why `score` does not replace `present`, if it does not.
+    #[inline(always)]
+    fn held_back(
+        present: Option<ScoreRef<'_>>,
+        score: ScoreRef<'_>,
+        admit: impl FnOnce(Option<ScoreRef<'_>>) -> bool,
+    ) -> Option<Self> {
+        if admit(present) {
+            (present == Some(score)).then_some(Self::Unchanged)
+        } else {
+            Some(Self::Refused)
+        }
+    }
+}
+
+/// Where a member is or would go, until the set changes.
+#[derive(Clone, Copy)]
+struct Located {
     hash: MemberHash,
     /// In a small set the block's id means nothing.
     spot: Option<Spot>,
+    /// Nor does this.
+    slot: Position,
 }
 
-impl MemberMut<'_> {
+impl Located {
+    /// Returns the member's score too.
     #[inline(always)]
-    pub fn score(&self) -> Option<ScoreRef<'_>> {
-        let spot = self.spot?;
-        let block = match &self.set.body {
-            Body::Small(block) => block,
-            Body::Large(large) => large.list.block(spot.block),
-        };
-        Some(block.entry(spot.at).score)
-    }
-
-    /// Gives the member this score. The caller keeps to `MAX_MEMBERS`.
-    #[inline(always)]
-    pub fn set(self, score: ScoreRef<'_>) -> Written {
-        if self.score() == Some(score) {
-            return Written::Unchanged;
-        }
-        let entry = Entry { score, member: self.member };
-        self.write(entry, &Cut::before(entry), None)
+    fn in_small<'a>(block: &'a Block, member: &[u8]) -> (Self, Option<ScoreRef<'a>>) {
+        block.prefetch();
+        let hash = MemberHash::cheap(member);
+        let found =
+            block.find(member, hash).map(|(at, entry)| (Spot { block: Id::new(0), at }, entry));
+        Self::of(hash, Lookup { found, slot: Position::default() })
     }
 
     #[inline(always)]
-    fn write_if(
-        self,
-        entry: Entry<'_>,
-        cut: &Cut<'_>,
-        destination: Option<Id>,
-        admit: impl FnOnce(Option<ScoreRef<'_>>) -> bool,
-    ) -> Written {
-        let present = self.score();
-        if !admit(present) {
-            Written::Refused
-        } else if present == Some(entry.score) {
-            Written::Unchanged
-        } else {
-            self.write(entry, cut, destination)
-        }
-    }
-
-    /// `destination` is the block for `cut`, if that is known.
-    fn write(self, entry: Entry<'_>, cut: &Cut<'_>, destination: Option<Id>) -> Written {
-        match &mut self.set.body {
-            Body::Small(block) => {
-                if let Some(Spot { at, .. }) = self.spot {
-                    block.remove(at..at + 1);
-                }
-                block.insert(block.count_below(cut), entry, self.hash);
-            }
-            Body::Large(large) => {
-                let nearby = self.spot.filter(|old| destination.is_none_or(|id| id == old.block));
-                if !nearby.is_some_and(|old| large.list.rescore(old, entry, self.hash, cut)) {
-                    let block = destination.unwrap_or_else(|| large.destination(cut));
-                    large.write(self.spot, entry, self.hash, cut, block);
-                }
-            }
-        }
-        self.set.choose_form();
-        if self.spot.is_some() { Written::Updated } else { Written::Added }
-    }
-
-    /// Returns whether the member was there.
-    #[inline]
-    pub fn remove(self) -> bool {
-        let Some(spot) = self.spot else { return false };
-        match &mut self.set.body {
-            Body::Small(block) => _ = block.remove(spot.at..spot.at + 1),
-            Body::Large(large) => large.remove(spot, self.hash),
-        }
-        self.set.choose_form();
-        true
+    fn of(hash: MemberHash, Lookup { found, slot }: Lookup<'_>) -> (Self, Option<ScoreRef<'_>>) {
+        (Self { hash, spot: found.map(|found| found.0), slot }, found.map(|found| found.1.score))
     }
 }
 
 impl ZSet {
-    #[inline]
-    pub fn member_mut<'a>(&'a mut self, member: &'a [u8]) -> MemberMut<'a> {
-        self.find_mut(member, None)
-    }
-
-    /// Writes `entry` if `admit` accepts the member's present score. Knowing the score beforehand
-    /// makes this faster than [`MemberMut::set`]: both the member and its destination are fetched
-    /// from memory at once.
+    /// Writes `entry` if `admit` accepts the member's present score. The caller keeps to
+    /// `MAX_MEMBERS`.
     #[inline]
     pub fn put(
         &mut self,
@@ -125,15 +83,62 @@ impl ZSet {
         admit: impl FnOnce(Option<ScoreRef<'_>>) -> bool,
     ) -> Written {
         let cut = Cut::before(entry);
-        let (hash, destination) = match &self.body {
-            Body::Small(_) => (None, None),
+        let ((located, present), destination) = match &self.body {
+            Body::Small(block) => (Located::in_small(block, entry.member), None),
             Body::Large(large) => {
                 let hash = MemberHash::of(entry.member);
-                large.index.prefetch(hash);
-                (Some(hash), Some(large.destination(&cut)))
+                let (lookup, destination) = large.find_for_write(entry.member, hash, &cut);
+                (Located::of(hash, lookup), Some(destination))
             }
         };
-        self.find_mut(entry.member, hash).write_if(entry, &cut, destination, admit)
+        Written::held_back(present, entry.score, admit)
+            .unwrap_or_else(|| self.write(&located, &entry, &cut, destination))
+    }
+
+    /// Lets `change` fill in `score`, given the member's present one, and writes that if it says so.
+    #[inline(always)]
+    pub fn update<E>(
+        &mut self,
+        member: &[u8],
+        score: &mut Score,
+        change: impl FnOnce(Option<ScoreRef<'_>>, &mut Score) -> Result<bool, E>,
+    ) -> Result<Written, E> {
+        let (located, present) = match &self.body {
+            Body::Small(block) => Located::in_small(block, member),
+            Body::Large(large) => {
+                // A score seldom goes far, so it will most likely stay under the same lane.
+                let hash = MemberHash::of(member);
+                Located::of(hash, large.find(member, hash, |id| large.list.prefetch_lane_over(id)))
+            }
+        };
+        let goes_ahead = change(present, score)?;
+        let entry = Entry { score: score.view(), member };
+        Ok(Written::held_back(present, entry.score, |_| goes_ahead)
+            .unwrap_or_else(|| self.write(&located, &entry, &Cut::before(entry), None)))
+    }
+
+    /// `destination` is the block for `cut`, if that is known.
+    #[inline(never)]
+    fn write(
+        &mut self,
+        located: &Located,
+        entry: &Entry<'_>,
+        cut: &Cut<'_>,
+        destination: Option<Id>,
+    ) -> Written {
+        let (Located { hash, spot, slot }, entry) = (*located, *entry);
+        match &mut self.body {
+            Body::Small(block) => _ = block.rewrite(spot.map(|spot| spot.at), entry, hash, cut),
+            Body::Large(large) => {
+                let nearby = spot.filter(|old| destination.is_none_or(|id| id == old.block));
+                if !nearby.is_some_and(|old| large.list.rescore(old, entry, hash, cut)) {
+                    let block = destination.unwrap_or_else(|| large.destination(cut));
+                    large.write((spot, slot), entry, hash, cut, block);
+                }
+            }
+        }
+        self.choose_form();
+        if spot.is_some() { Written::Updated } else { Written::Added }
     }
 
     /// [`Self::put`] for each entry in turn, but faster, as their cache misses overlap. `admit` also
@@ -165,48 +170,57 @@ impl ZSet {
     ) {
         let hashes = group.map(|entry| MemberHash::of(entry.member));
         let cuts = group.map(Cut::before);
-        let hints = match &self.body {
-            Body::Small(_) => None,
-            Body::Large(large) => Some(large.prefetch_writes(&hashes, &cuts)),
-        };
-        for (n, (entry, cut)) in group.into_iter().zip(&cuts).enumerate() {
+        let hints = self.large().map(|large| large.prefetch_writes(&hashes, &cuts));
+        for (n, (entry, cut)) in group.iter().zip(&cuts).enumerate() {
+            let admit = |present: Option<ScoreRef<'_>>| admit(present, entry.score);
+            let Some((large, hints)) = self.large().zip(hints.as_ref()) else {
+                visit(self.put(*entry, admit));
+                continue;
+            };
             // The writes before this one may have moved its place to another block.
-            let destination = hints.map(|hints| hints[n]).filter(
-                |&id| matches!(&self.body, Body::Large(large) if large.list.surrounds(id, cut)),
-            );
-            let member = self.find_mut(entry.member, Some(hashes[n]));
-            visit(member.write_if(entry, cut, destination, |present| admit(present, entry.score)));
+            let destination = Some(hints[n]).filter(|&id| large.list.surrounds(id, cut));
+            let (located, present) =
+                Located::of(hashes[n], large.find_fetched(entry.member, hashes[n]));
+            let held_back = Written::held_back(present, entry.score, admit);
+            visit(held_back.unwrap_or_else(|| self.write(&located, entry, cut, destination)));
         }
     }
 
+    /// Returns whether the member was there.
+    #[inline]
+    pub fn remove(&mut self, member: &[u8]) -> bool {
+        self.remove_hashed(member, None)
+    }
+
     /// Removes each member that is there, their cache misses overlapping.
-    pub fn remove_each(&mut self, members: &[&[u8]]) {
+    pub fn remove_each(&mut self, members: &[impl AsRef<[u8]>]) {
         for group in members.chunks(2 * GROUP) {
             let hashes: ArrayVec<_, { 2 * GROUP }> =
-                group.iter().map(|member| MemberHash::of(member)).collect();
-            if let Body::Large(large) = &self.body {
-                large.prefetch_members(&hashes);
-            }
+                group.iter().map(|member| MemberHash::of(member.as_ref())).collect();
+            self.large().inspect(|large| large.prefetch_members(&hashes));
             for (member, hash) in group.iter().zip(hashes) {
-                self.find_mut(member, Some(hash)).remove();
+                self.remove_hashed(member.as_ref(), Some(hash));
             }
         }
     }
 
     /// `known` is the member's hash in a large set, if the caller has it.
-    #[inline(always)]
-    fn find_mut<'a>(&'a mut self, member: &'a [u8], known: Option<MemberHash>) -> MemberMut<'a> {
-        let (hash, spot) = match &self.body {
+    fn remove_hashed(&mut self, member: &[u8], known: Option<MemberHash>) -> bool {
+        match &mut self.body {
             Body::Small(block) => {
-                let hash = MemberHash::cheap(member);
-                (hash, block.find(member, hash).map(|at| Spot { block: Id::new(0), at }))
+                let Some(spot) = Located::in_small(block, member).0.spot else { return false };
+                block.remove(spot.at..spot.at + 1);
             }
             Body::Large(large) => {
                 let hash = known.unwrap_or_else(|| MemberHash::of(member));
-                (hash, large.find(member, hash))
+                let Lookup { found, slot } =
+                    large.find(member, hash, |id| large.list.prefetch_span_over(id));
+                let Some((spot, _)) = found else { return false };
+                large.remove(spot, slot, member.len());
             }
-        };
-        MemberMut { set: self, member, hash, spot }
+        }
+        self.choose_form();
+        true
     }
 
     /// Removes the entries of these ranks, which must all exist.
@@ -222,16 +236,22 @@ impl ZSet {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     fn choose_form(&mut self) {
+        let is_apt = match &self.body {
+            Body::Small(block) => block.fits(SMALL),
+            Body::Large(large) => large.list.blocks() > 1,
+        };
+        if !is_apt {
+            self.change_form();
+        }
+    }
+
+    #[cold]
+    fn change_form(&mut self) {
         match &mut self.body {
-            Body::Small(block) if block.fits(SMALL) => {}
             Body::Small(_) => *self = self.copy_ranks(0..self.len()),
-            Body::Large(large) => {
-                if let Some(block) = large.list.take_sole_block() {
-                    self.body = Body::Small(block.retagged());
-                }
-            }
+            Body::Large(large) => self.body = Body::Small(large.list.take_sole_block().retagged()),
         }
     }
 }

@@ -8,6 +8,7 @@ use rand::prelude::*;
 
 use super::range::{Bounds, Edge, LexBound, Limit, Query, ScoreBound};
 use super::*;
+use crate::score::{Score, ScoreRef};
 use model::{Model, Row, Shape, row_of, score_of};
 
 const DIRECTIONS: [Direction; 2] = [Direction::Ascending, Direction::Descending];
@@ -15,14 +16,20 @@ const DIRECTIONS: [Direction; 2] = [Direction::Ascending, Direction::Descending]
 fn write(set: &mut ZSet, model: &mut Model, (score, member): Row) {
     let encoded = score_of(&score);
     let written = match model.rows.len() % 2 {
-        0 => set.member_mut(&member).set(encoded.view()),
+        0 => {
+            let fill = |_: Option<ScoreRef<'_>>, score: &mut Score| {
+                *score = encoded;
+                Ok::<_, ()>(true)
+            };
+            set.update(&member, &mut Score::default(), fill).unwrap()
+        }
         _ => set.put(Entry { score: encoded.view(), member: &member }, |_| true),
     };
     assert_eq!(written, model.set(score, member));
 }
 
 fn remove(set: &mut ZSet, model: &mut Model, member: &[u8]) {
-    assert_eq!(set.member_mut(member).remove(), model.remove(member));
+    assert_eq!(set.remove(member), model.remove(member));
 }
 
 fn check_ranks(set: &ZSet, model: &Model, member: &[u8]) {
@@ -174,6 +181,26 @@ fn bulk_builds_match_the_model_and_take_writes() {
 }
 
 #[test]
+fn ids_with_a_common_start_take_less_room_despite_an_odd_one() {
+    for size in [20, 5000] {
+        let [prefixed, suffixed] =
+            [|id| format!("player:{id:05}"), |id| format!("{}:player{id:04}", id % 10)].map(
+                |member: fn(usize) -> String| {
+                    let (mut set, mut rng) = (ZSet::new(1), StdRng::seed_from_u64(14));
+                    let odd = (size > 128).then(|| "the operator".into());
+                    for member in odd.into_iter().chain((0..size).map(member)) {
+                        let score = score_of(&[rng.random_range(0..4000).into()]);
+                        set.put(Entry { score: score.view(), member: member.as_bytes() }, |_| true);
+                    }
+                    set.check();
+                    set.heap_bytes()
+                },
+            );
+        assert!(prefixed + 6 * size < suffixed, "{prefixed} and {suffixed} bytes for {size}");
+    }
+}
+
+#[test]
 fn a_bulk_build_notices_a_repeated_member_anywhere() {
     for (size, first, second) in [(2, 0, 1), (100, 3, 99), (5000, 17, 18), (5000, 0, 4999)] {
         for repeat in [false, true] {
@@ -201,8 +228,9 @@ fn lex_ranges_match_the_model_when_scores_are_equal() {
             let texts = [[b"[", &low[..]].concat(), [b"(", &high[..]].concat()];
             let [min, max] = [0, 1].map(|end| LexBound::parse(&texts[end]).unwrap());
             let query = Query::new(Bounds::Lex { min, max });
-            let found =
-                set.entries(query.ranks(&set).unwrap(), query.direction).map(|entry| entry.member);
+            let found = set
+                .entries(query.ranks(&set).unwrap(), query.direction)
+                .map(|entry| row_of(entry).1);
             assert!(
                 found.eq(model
                     .rows
@@ -235,7 +263,10 @@ fn a_scan_misses_nobody_while_the_set_grows_and_shrinks() {
     let mut rng = StdRng::seed_from_u64(11);
     let mut set = ZSet::new(1);
     let mut rescore = |set: &mut ZSet, member: String| {
-        set.member_mut(member.as_bytes()).set(score_of(&[rng.random()]).view())
+        set.put(
+            Entry { score: score_of(&[rng.random()]).view(), member: member.as_bytes() },
+            |_| true,
+        )
     };
     (0..500).for_each(|number| _ = rescore(&mut set, format!("stays{number}")));
     let (mut cursor, mut seen) = (0, HashSet::new());
@@ -245,8 +276,8 @@ fn a_scan_misses_nobody_while_the_set_grows_and_shrinks() {
         seen.extend(
             entries
                 .iter()
-                .filter(|entry| entry.member.starts_with(b"stays"))
-                .map(|entry| entry.member.to_vec()),
+                .map(|entry| entry.member.bytes().to_vec())
+                .filter(|member| member.starts_with(b"stays")),
         );
         if cursor == 0 {
             assert!(step > 20);
@@ -258,7 +289,7 @@ fn a_scan_misses_nobody_while_the_set_grows_and_shrinks() {
         for member in (0..2000).map(|number| format!("passes{number}")) {
             match step % 2 {
                 0 => _ = rescore(&mut set, member),
-                _ => _ = set.member_mut(member.as_bytes()).remove(),
+                _ => _ = set.remove(member.as_bytes()),
             }
         }
     }
@@ -275,14 +306,14 @@ fn samples_are_uniform() {
     assert!(
         distinct.chunks(100).all(|draw| draw
             .iter()
-            .map(|entry| entry.member)
+            .map(|entry| entry.member.bytes())
             .collect::<HashSet<_>>()
             .len()
             == 100)
     );
     for draws in [repeating, distinct] {
         let mut counts = HashMap::<_, f64>::new();
-        draws.iter().for_each(|entry| *counts.entry(entry.member).or_default() += 1.0);
+        draws.iter().for_each(|entry| *counts.entry(entry.member.bytes()).or_default() += 1.0);
         let chi_squared: f64 = counts.values().map(|count| (count - 500.0).powi(2) / 500.0).sum();
         assert_eq!(counts.len(), 300);
         // The 99.9th percentile for 299 degrees of freedom.

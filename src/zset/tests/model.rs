@@ -6,7 +6,7 @@ use std::ops::Range;
 use rand::prelude::*;
 
 use crate::score::{Component, Kinds, Number, Score};
-use crate::zset::{Builder, Direction, Entry, Written, ZSet};
+use crate::zset::{Builder, Direction, Entry, Stored, Written, ZSet};
 
 pub type Row = (Vec<f64>, Vec<u8>);
 
@@ -15,10 +15,10 @@ pub fn score_of(values: &[f64]) -> Score {
     Score::from_numbers(numbers, Kinds::PLAIN)
 }
 
-pub fn row_of(entry: Entry<'_>) -> Row {
+pub fn row_of(entry: Stored<'_>) -> Row {
     (
         entry.score.numbers(Kinds::PLAIN).map(|one| *one.nearest_double()).collect(),
-        entry.member.to_vec(),
+        entry.member.bytes().to_vec(),
     )
 }
 
@@ -101,6 +101,17 @@ fn long_member(id: usize) -> Vec<u8> {
     format!("{id:x>width$}", width = [20, 126, 127, 128, 700][id % 5]).into_bytes()
 }
 
+/// Most share a stem. A few share only part of it, end within it, or are long.
+fn stemmed_member(id: usize) -> Vec<u8> {
+    match id % 97 {
+        0 if id < 900 => b"player:\0\0\0"[..id / 97].to_vec(),
+        1 => format!("plan{id}").into_bytes(),
+        2 => format!("{id:x>127}").into_bytes(),
+        3 => format!("player:{id:x>119}").into_bytes(),
+        _ => format!("player:{id}").into_bytes(),
+    }
+}
+
 fn awkward_component(rng: &mut StdRng) -> f64 {
     let values = [0.0, 0.0, 1.0, 0.1, 31.0, 32.0, 1.7e12, 1e300, 5e-324, f64::INFINITY];
     values.choose(rng).unwrap() * if rng.random() { 1.0 } else { -1.0 }
@@ -117,12 +128,14 @@ impl Shape {
         Self { dimensions: 3, component: awkward_component, member: short_member };
     pub const LONG_MEMBERS: Self =
         Self { dimensions: 1, component: awkward_component, member: long_member };
-    pub const ALL: [Self; 7] = [
+    pub const ALL: [Self; 9] = [
         Self::TIES,
         Self::EQUAL,
         Self::AWKWARD,
         Self::LONG_MEMBERS,
         Self { dimensions: 1, component: |rng| rng.random_range(-1e6..1e6), member: short_member },
+        Self { dimensions: 2, component: awkward_component, member: stemmed_member },
+        Self { dimensions: 1, component: |_| 1.0, member: stemmed_member },
         // The widest entries, and wide ones that share a long start.
         Self { dimensions: 256, component: |rng| rng.random(), member: long_member },
         Self {

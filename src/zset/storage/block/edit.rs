@@ -2,54 +2,54 @@
 
 use std::ops::Range;
 
-use super::{Block, DIRECTORY_BYTES, LONG, OPENS, SHAPED, SIGNED, UNSET};
-use crate::zset::entry::{Entry, LeadingWord};
+use super::{Block, DIRECTORY_BYTES, LONG, OPENS, SHAPED, SIGNED, UNSET, start_in};
+use crate::zset::entry::{Cut, Entry, LeadingWord};
+use crate::zset::member::{LONG_MEMBER, Stem};
 use crate::zset::storage::hash::MemberHash;
 use crate::zset::storage::memory::size_class;
 
+/// A block that has to grow takes at least this much more, or a small one would move at every write.
+const LEAST_STEP: usize = 64;
+
 impl Block {
     /// Puts `entry` at `at`, its place in the order. Returns how many runs the block gained.
-    #[inline]
+    #[inline(always)]
     pub fn insert(&mut self, at: usize, entry: Entry<'_>, hash: MemberHash) -> usize {
-        let word = LeadingWord::of(entry.score.ordered);
+        let Entry { score, member } = entry;
+        let word = LeadingWord::of(score.ordered);
         let ties_with = |at: usize| {
             let start = self.start(at);
             word.is_above(&self.bytes, start).is_none()
-                && self.bytes[start..].starts_with(entry.score.ordered)
+                && self.bytes[start..].starts_with(score.ordered)
         };
         let opens = at == 0 || !ties_with(at - 1);
         let takes_over_run = opens && at < self.len() && ties_with(at);
 
-        let zeros = entry.score.negative_zeros;
-        let is_long = entry.member.len() >= LONG.into();
-        let inline = if is_long { &[] } else { entry.member };
-        let shape = if is_long { LONG } else { inline.len() as u8 };
-        if self.common.usual_shape == UNSET {
-            self.common.usual_shape = shape;
+        let is_long = member.len() >= LONG_MEMBER;
+        let shape = if is_long { LONG } else { member.len() as u8 };
+        if self.is_empty() || !(is_long || self.stem.starts(member)) {
+            self.admit_stem(Stem::of(member, Stem::LONGEST));
+            if self.common.usual_shape == UNSET {
+                self.common.usual_shape = shape;
+            }
         }
+        let (rest, zeros) =
+            (if is_long { &[] } else { &member[self.stem.len()..] }, score.negative_zeros);
         let is_shaped = shape != self.common.usual_shape || !zeros.is_empty();
-        let trailer = usize::from(is_shaped) + zeros.len() + usize::from(!zeros.is_empty());
-        let size = entry.score.ordered.len() + inline.len() + trailer;
-        let start = self.open_gap(at, 1, size);
+        let trailer = if zeros.is_empty() { is_shaped.into() } else { zeros.len() + 2 };
+        let gap = self.open_gap(at, 1, score.ordered.len() + rest.len() + trailer);
 
-        let (score, rest) = self.bytes[start..start + size].split_at_mut(entry.score.ordered.len());
-        let (member, trailer) = rest.split_at_mut(inline.len());
-        score.copy_from_slice(entry.score.ordered);
-        member.copy_from_slice(inline);
-        if let [only] = trailer {
-            *only = shape;
-        } else if is_shaped {
-            trailer[..zeros.len()].copy_from_slice(zeros);
-            trailer[zeros.len()..].copy_from_slice(&[(zeros.len() - 1) as u8, shape | SIGNED]);
+        let flags = (u16::from(opens) * OPENS) | (u16::from(is_shaped) * SHAPED);
+        gap.ends[0] = ((gap.start + gap.entries.len()) as u16 | flags).to_ne_bytes();
+        gap.tags[0] = hash.tag();
+        match put(put(gap.entries, score.ordered), rest) {
+            [] => {}
+            [only] => *only = shape,
+            trailer => _ = put(put(trailer, zeros), &[(zeros.len() - 1) as u8, shape | SIGNED]),
         }
         if is_long {
-            self.long.insert(at, entry.member, hash);
+            self.long.insert(at, member, hash);
         }
-
-        let tag = self.tags_offset() + at;
-        self.bytes[tag] = hash.tag();
-        let flags = (u16::from(opens) * OPENS) | (u16::from(is_shaped) * SHAPED);
-        self.ends_mut()[at] = ((start + size) as u16 | flags).to_ne_bytes();
         if takes_over_run {
             self.continue_run(at + 1);
         }
@@ -57,7 +57,7 @@ impl Block {
     }
 
     /// Drops the entries in `range`. Returns how many runs the block lost.
-    #[inline]
+    #[inline(always)]
     pub fn remove(&mut self, range: Range<usize>) -> usize {
         let is_one = range.len() == 1;
         let mut lost =
@@ -68,6 +68,19 @@ impl Block {
         }
         self.close_gap(range);
         lost
+    }
+
+    /// Puts `entry` at `cut`, and drops the one at `old`. Returns how many runs went and came.
+    #[inline(never)]
+    pub fn rewrite(
+        &mut self,
+        old: Option<usize>,
+        entry: Entry<'_>,
+        hash: MemberHash,
+        cut: &Cut<'_>,
+    ) -> (usize, usize) {
+        let lost = old.map_or(0, |at| self.remove(at..at + 1));
+        (lost, self.insert(self.count_below(cut), entry, hash))
     }
 
     /// Moves the entries in `range`, run marks and all, to position `at` of `target`.
@@ -88,7 +101,7 @@ impl Block {
     pub fn retagged(mut self) -> Self {
         for at in 0..self.len() {
             let tag = self.tags_offset() + at;
-            self.bytes[tag] = MemberHash::cheap(self.entry(at).member).tag();
+            self.bytes[tag] = MemberHash::cheap(&self.entry(at).member.bytes()).tag();
         }
         self
     }
@@ -112,57 +125,74 @@ impl Block {
 
     /// The first half of a move: long members have left, and the caller drops the rest.
     fn copy_out(&mut self, range: Range<usize>, target: &mut Block, at: usize) {
-        let source = self.start(range.start)..self.start(range.end);
         target.common = self.common;
-        let start = target.open_gap(at, range.len(), source.len());
-        target.bytes[start..][..source.len()].copy_from_slice(&self.bytes[source.clone()]);
-        let tags = target.tags_offset() + at;
-        target.bytes[tags..][..range.len()].copy_from_slice(&self.tags()[range.clone()]);
-        let ends = &mut target.ends_mut()[at..][..range.len()];
-        ends.copy_from_slice(&self.ends()[range.clone()]);
-        shift_ends(ends, start.wrapping_sub(source.start));
+        target.admit_stem(self.stem);
+        self.set_stem(target.stem);
+        let source = self.start(range.start)..self.start(range.end);
+        let gap = target.open_gap(at, range.len(), source.len());
+        gap.entries.copy_from_slice(&self.bytes[source.clone()]);
+        gap.tags.copy_from_slice(&self.tags()[range.clone()]);
+        gap.ends.copy_from_slice(&self.ends()[range.clone()]);
+        shift_ends(gap.ends, gap.start.wrapping_sub(source.start));
         self.long.transfer(range, &mut target.long, at);
     }
 
-    /// Makes room at `at` for `count` entries of `size` bytes in all; returns where they start.
+    /// Makes room at `at` for `count` entries of `size` bytes in all.
     #[inline(always)]
-    fn open_gap(&mut self, at: usize, count: usize, size: usize) -> usize {
+    fn open_gap(&mut self, at: usize, count: usize, size: usize) -> Gap<'_> {
         let needed = self.footprint() + size + DIRECTORY_BYTES * count;
         debug_assert!(self.used() + size < SHAPED.into());
         if needed > self.bytes.len() {
-            self.reallocate(size_class(needed));
+            self.grow(needed);
         }
-        let (start, used) = (self.start(at), self.used());
-        let (ends, tags) = (self.ends_offset(), self.tags_offset());
-        let gap = ends + 2 * at;
-        if start < used {
-            self.bytes.copy_within(start..used, start + size);
-        }
-        self.bytes.copy_within(ends..gap, ends - DIRECTORY_BYTES * count);
-        self.bytes.copy_within(gap..tags + at, gap - count);
-        self.len += count as u16;
-        self.used += size as u16;
-        shift_ends(&mut self.ends_mut()[at + count..], size);
         self.long.open_gap(at, count);
-        start
+        let (start, used, len) = (self.start(at), self.used(), self.len() + count);
+        (self.len, self.used) = (len as u16, (used + size) as u16);
+        let directory = self.ends_offset();
+        let (entries, directory) = self.bytes.split_at_mut(directory);
+        let entries = &mut entries[start..used + size];
+        entries.copy_within(..used - start, size);
+
+        // The ends before the gap move, and then the ends after it with the tags before it.
+        let (before, after) = (&mut directory[..2 * at + 3 * count], 2 * (at + count));
+        before.copy_within(3 * count.., 0);
+        directory[after..2 * len + at + count].copy_within(count.., 0);
+        let (ends, tags) = directory.split_at_mut(2 * len);
+        let (ends, later) = ends.as_chunks_mut().0[at..].split_at_mut(count);
+        shift_ends(later, size);
+        Gap { start, entries: &mut entries[..size], ends, tags: &mut tags[at..at + count] }
     }
 
     #[inline(always)]
     fn close_gap(&mut self, range: Range<usize>) {
-        let (start, end, used) = (self.start(range.start), self.start(range.end), self.used());
-        let (ends, tags, count) = (self.ends_offset(), self.tags_offset(), range.len());
-        let kept = ends + 2 * range.end;
-        self.bytes.copy_within(end..used, start);
-        self.bytes.copy_within(kept..tags + range.start, kept + count);
-        self.bytes.copy_within(ends..ends + 2 * range.start, ends + DIRECTORY_BYTES * count);
-        self.len -= count as u16;
-        self.used -= (end - start) as u16;
-        shift_ends(&mut self.ends_mut()[range.start..], start.wrapping_sub(end));
+        let (len, used, count) = (self.len(), self.used(), range.len());
+        let directory = self.ends_offset();
+        let (entries, directory) = self.bytes.split_at_mut(directory);
+        let ends = directory[..2 * len].as_chunks_mut().0;
+        let (start, end) = (start_in(ends, range.start), start_in(ends, range.end));
+        shift_ends(&mut ends[range.end..], start.wrapping_sub(end));
+        entries[start..used].copy_within(end - start.., 0);
+        let after = &mut directory[2 * range.end..2 * len + range.end];
+        after.copy_within(..after.len() - count, count);
+        directory[..2 * range.start + 3 * count].copy_within(..2 * range.start, 3 * count);
+        (self.len, self.used) = ((len - count) as u16, (used + start - end) as u16);
         self.long.close_gap(range);
+        self.shrink();
+    }
 
-        // Shrinking only with a margin spares a block on a boundary from moving at every write.
+    #[inline(never)]
+    fn grow(&mut self, needed: usize) {
+        let step = if self.is_empty() { 1 } else { LEAST_STEP };
+        self.reallocate(size_class(needed.next_multiple_of(step)));
+    }
+
+    /// Shrinking only with a margin spares a block on a boundary from moving at every write.
+    #[inline(always)]
+    pub(super) fn shrink(&mut self) {
         let footprint = self.footprint();
-        if size_class(footprint + footprint / 8) < self.bytes.len() {
+        if footprint + footprint / 4 + LEAST_STEP <= self.bytes.len()
+            && size_class(footprint + footprint / 8) < self.bytes.len()
+        {
             self.reallocate(size_class(footprint));
         }
     }
@@ -172,7 +202,7 @@ impl Block {
         self.used() + DIRECTORY_BYTES * self.len()
     }
 
-    #[inline(never)]
+    #[cold]
     fn reallocate(&mut self, size: usize) {
         let directory = &self.bytes[self.ends_offset()..];
         let mut bytes = Vec::with_capacity(size);
@@ -189,8 +219,33 @@ impl Block {
     }
 }
 
+/// Room that has been made in a block, to be filled.
+struct Gap<'a> {
+    /// The offset of `entries`.
+    start: usize,
+    entries: &'a mut [u8],
+    ends: &'a mut [[u8; 2]],
+    tags: &'a mut [u8],
+}
+
+/// Copies `bytes` to the start of `room`, and returns the rest of that. A score or an id is most
+/// often two overlapping moves, which cost less than a call to `memcpy`.
+#[inline(always)]
+fn put<'a>(room: &'a mut [u8], bytes: &[u8]) -> &'a mut [u8] {
+    let (target, rest) = room.split_at_mut(bytes.len());
+    if let (Some(head), Some(tail), ..=8) =
+        (bytes.first_chunk::<4>(), bytes.last_chunk::<4>(), bytes.len())
+    {
+        target[..4].copy_from_slice(head);
+        target[bytes.len() - 4..].copy_from_slice(tail);
+    } else {
+        target.copy_from_slice(bytes);
+    }
+    rest
+}
+
 /// Adds `delta`, which wraps to stand for a negative number, to each offset.
-#[inline]
+#[inline(always)]
 fn shift_ends(ends: &mut [[u8; 2]], delta: usize) {
     for end in ends {
         *end = u16::from_ne_bytes(*end).wrapping_add(delta as u16).to_ne_bytes();

@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use crate::zset::storage::hash::MemberHash;
-use crate::zset::storage::memory::{Defragmenter, buffer_bytes, size_class};
+use crate::zset::storage::memory::{Defragmenter, buffer_bytes, size_class, trim};
 
 struct LongMember {
     /// The position of its entry in the block.
@@ -19,6 +19,12 @@ struct List(Vec<LongMember>);
 impl List {
     fn index(&self, at: usize) -> usize {
         self.0.partition_point(|member| (member.at as usize) < at)
+    }
+
+    #[cold]
+    fn heap_bytes(&self) -> usize {
+        let members: usize = self.0.iter().map(|member| member.bytes.capacity()).sum();
+        size_class(size_of::<Self>()) + buffer_bytes(&self.0) + members
     }
 }
 
@@ -43,15 +49,13 @@ impl LongMembers {
         self.get(at).map(|member| member.hash)
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn heap_bytes(&self) -> usize {
-        self.0.as_ref().map_or(0, |list| {
-            let members: usize = list.0.iter().map(|member| member.bytes.capacity()).sum();
-            size_class(size_of::<List>()) + buffer_bytes(&list.0) + members
-        })
+        self.0.as_deref().map_or(0, List::heap_bytes)
     }
 
     /// Fills a gap that is already open.
+    #[cold]
     pub fn insert(&mut self, at: usize, member: &[u8], hash: MemberHash) {
         let mut bytes = Vec::with_capacity(size_class(member.len()));
         bytes.extend_from_slice(member);
@@ -66,12 +70,14 @@ impl LongMembers {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn open_gap(&mut self, at: usize, count: usize) {
-        self.renumber(at, |at| at + count as u32);
+        if self.0.is_some() {
+            self.renumber(at, |at| at + count as u32);
+        }
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn close_gap(&mut self, range: Range<usize>) {
         if self.0.is_some() {
             self.take(range.clone());
@@ -92,17 +98,18 @@ impl LongMembers {
         list.0.insert(list.index(member.at as usize), member);
     }
 
+    #[cold]
     fn take(&mut self, range: Range<usize>) -> Vec<LongMember> {
         let Some(list) = &mut self.0 else {
             return Vec::new();
         };
         let taken = list.0.drain(list.index(range.start)..list.index(range.end)).collect();
-        crate::zset::storage::memory::trim(&mut list.0);
+        trim(&mut list.0);
         self.0.take_if(|list| list.0.is_empty());
         taken
     }
 
-    #[inline]
+    #[cold]
     fn renumber(&mut self, from: usize, change: impl Fn(u32) -> u32) {
         if let Some(list) = &mut self.0 {
             let first = list.index(from);

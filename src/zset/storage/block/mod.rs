@@ -3,31 +3,36 @@
 //! ```text
 //! | entry 0 | entry 1 | ... | spare | end 0, end 1, ... | tag 0, tag 1, ... |
 //!
-//! entry:  score | member, if it has the set's usual shape; or else
-//!         score | member | [negative zeros | their count - 1] | shape
-//! shape:  the member's length, or LONG if it is kept outside; plus SIGNED if `[...]` is there
+//! entry:  score | rest, if it has the set's usual shape; or else
+//!         score | rest | [negative zeros | their count - 1] | shape
+//! rest:   the member, less the block's stem
+//! shape:  the member's whole length, or LONG if it is kept outside; plus SIGNED if `[...]` is there
 //! end:    u16, the offset after the entry; plus SHAPED if that has the second form, and OPENS if
 //!         its score differs from the one before
 //! tag:    one byte of the member's hash, which in a small set is the cheap one
 //! ```
 //!
-//! This file owns that layout and reads it; [`edit`] changes it. A small set is one block, and a
-//! large one has many at the bottom of its skiplist. A block's first entry is taken to open a run
-//! of equal scores until the skiplist says otherwise.
+//! This file owns that layout and reads it; [`search`] finds places in it, [`edit`] changes it, and
+//! [`stem`] chooses the stem. A small set is one block, and a large one has many at the bottom of
+//! its skiplist. A block's first entry is taken to open a run of equal scores until the skiplist
+//! says otherwise.
 
 mod edit;
 mod long;
+mod search;
+mod stem;
 
 use std::ops::Range;
 
 use super::hash::MemberHash;
 use super::memory::Defragmenter;
-use super::prefetch::prefetch;
+use super::prefetch::{Extent, prefetch};
 use crate::score::ScoreRef;
-use crate::zset::entry::{Cut, Entry, partition_point};
+use crate::zset::entry::Stored;
+use crate::zset::member::{LONG_MEMBER, Member, Stem};
 use long::LongMembers;
 
-const LONG: u8 = 0x7F;
+const LONG: u8 = LONG_MEMBER as u8;
 const SIGNED: u8 = 0x80;
 const UNSET: u8 = 0xFF;
 const OPENS: u16 = 0x8000;
@@ -35,9 +40,6 @@ const SHAPED: u16 = 0x4000;
 
 /// An end and a tag.
 const DIRECTORY_BYTES: usize = 3;
-
-/// More lines than this take longer to fetch than the few that a search would miss.
-const PREFETCH_BYTES: usize = 2048;
 
 /// How much a block may hold.
 #[derive(Debug, Clone, Copy)]
@@ -71,6 +73,8 @@ pub struct Block {
     common: Common,
     bytes: Box<[u8]>,
     long: LongMembers,
+    /// What every member starts with, but for the long ones.
+    stem: Stem,
     len: u16,
     /// The bytes that entries take.
     used: u16,
@@ -112,62 +116,77 @@ impl Block {
         self.bytes.len() + self.long.heap_bytes()
     }
 
-    #[inline]
+    /// This changes whenever the block's bytes move.
+    #[inline(always)]
+    pub fn allocation(&self) -> (usize, usize) {
+        (self.bytes.as_ptr().addr(), self.bytes.len())
+    }
+
+    #[inline(always)]
+    pub fn extent(&self) -> Extent {
+        Extent::of(&self.bytes)
+    }
+
+    #[inline(always)]
     fn tags_offset(&self) -> usize {
         self.bytes.len() - self.len()
     }
 
-    #[inline]
+    #[inline(always)]
     fn ends_offset(&self) -> usize {
         self.bytes.len() - DIRECTORY_BYTES * self.len()
     }
 
-    #[inline]
+    #[inline(always)]
     fn tags(&self) -> &[u8] {
         &self.bytes[self.tags_offset()..]
     }
 
-    #[inline]
+    #[inline(always)]
     fn ends(&self) -> &[[u8; 2]] {
-        self.bytes[self.ends_offset()..self.tags_offset()].as_chunks().0
+        self.bytes[self.ends_offset()..][..2 * self.len()].as_chunks().0
     }
 
     /// Where entry `at` starts; for `at == len`, where the entries end.
-    #[inline]
+    #[inline(always)]
     fn start(&self, at: usize) -> usize {
         start_in(self.ends(), at)
     }
 
     #[inline(always)]
-    pub fn entry(&self, at: usize) -> Entry<'_> {
+    pub fn entry(&self, at: usize) -> Stored<'_> {
         let ends = self.ends();
-        let end = u16::from_ne_bytes(ends[at]);
         let mut body = &self.bytes[start_in(ends, at)..offset(ends[at])];
         let mut shape = self.common.usual_shape;
-        if end & SHAPED != 0 {
+        if u16::from_ne_bytes(ends[at]) & SHAPED != 0 {
             shape = *body.split_off_last().unwrap_or(&0);
         }
         let mut negative_zeros: &[u8] = &[];
-        if shape & SIGNED != 0
-            && let [rest @ .., extra] = body
-        {
-            (body, negative_zeros) = rest.split_at(rest.len() - usize::from(*extra) - 1);
+        if shape >= LONG {
+            if shape & SIGNED != 0
+                && let [rest @ .., extra] = body
+            {
+                (body, negative_zeros) = rest.split_at(rest.len() - usize::from(*extra) - 1);
+                shape &= !SIGNED;
+            }
+            if shape == LONG {
+                let score = ScoreRef { ordered: body, negative_zeros };
+                return Stored { score, member: self.long.member(at).into() };
+            }
         }
-        let (ordered, member) = match shape & !SIGNED {
-            LONG => (body, self.long.member(at)),
-            len => body.split_at(body.len() - usize::from(len)),
-        };
-        Entry { score: ScoreRef { ordered, negative_zeros }, member }
+        let (ordered, rest) = body.split_at(body.len() + self.stem.len() - usize::from(shape));
+        let member = Member { stem: self.stem, rest };
+        Stored { score: ScoreRef { ordered, negative_zeros }, member }
     }
 
-    pub fn entries(&self) -> impl DoubleEndedIterator<Item = Entry<'_>> {
+    pub fn entries(&self) -> impl DoubleEndedIterator<Item = Stored<'_>> {
         (0..self.len()).map(|at| self.entry(at))
     }
 
     /// The hash of the member at `at`, at a cost that does not grow with a long member.
     #[inline]
     pub fn hash(&self, at: usize) -> MemberHash {
-        self.long.hash(at).unwrap_or_else(|| MemberHash::of(self.entry(at).member))
+        self.long.hash(at).unwrap_or_else(|| MemberHash::of(&self.entry(at).member.bytes()))
     }
 
     #[inline]
@@ -182,77 +201,15 @@ impl Block {
         flags.sum::<u16>().into()
     }
 
-    /// The positions whose member may have this hash.
-    #[inline]
-    pub fn candidates(&self, hash: MemberHash) -> impl Iterator<Item = usize> {
-        memchr::memchr_iter(hash.tag(), self.tags())
-    }
-
+    /// For a small set, which is too short a search to ask for more.
     #[inline(always)]
-    pub fn find(&self, member: &[u8], hash: MemberHash) -> Option<usize> {
-        let (tags, mut at) = (self.tags(), 0);
-        loop {
-            at += memchr::memchr(hash.tag(), &tags[at..])?;
-            if self.entry(at).member == member {
-                return Some(at);
-            }
-            at += 1;
-        }
-    }
-
-    /// How many entries are below `cut`.
-    #[inline(always)]
-    pub fn count_below(&self, cut: &Cut<'_>) -> usize {
-        let Some((_, ends)) = self.ends().split_last() else { return 0 };
-        let (bytes, word) = (&*self.bytes, cut.leading_word());
-        // Each end is where the next entry starts, which leaves the first to be asked last.
-        let below = |at: usize| {
-            word.is_above(bytes, offset(ends[at]))
-                .unwrap_or_else(|| self.is_below_whole(at + 1, cut))
-        };
-        match partition_point(0..ends.len(), below) {
-            0 => self.is_below(0, cut).into(),
-            later => later + 1,
-        }
-    }
-
-    /// Whether some entries are below `cut` and some are not, so that it falls in no other block.
-    #[inline]
-    pub fn surrounds(&self, cut: &Cut<'_>) -> bool {
-        self.len() > 1 && self.is_below(0, cut) && !self.is_below(self.len() - 1, cut)
-    }
-
-    #[inline(always)]
-    fn is_below(&self, at: usize, cut: &Cut<'_>) -> bool {
-        let settled = cut.leading_word().is_above(&self.bytes, self.start(at));
-        settled.unwrap_or_else(|| self.is_below_whole(at, cut))
-    }
-
-    #[cold]
-    #[inline(never)]
-    fn is_below_whole(&self, at: usize, cut: &Cut<'_>) -> bool {
-        cut.is_above(self.entry(at))
-    }
-
-    /// How many entries, from the first, `below` holds for.
-    pub fn count_while(&self, below: impl Fn(Entry<'_>) -> bool) -> usize {
-        partition_point(0..self.len(), |at| below(self.entry(at)))
-    }
-
-    #[inline]
-    pub fn prefetch_directory(&self) {
-        prefetch(&self.bytes[self.ends_offset()..]);
+    pub fn prefetch(&self) {
+        self.extent().prefetch(8);
     }
 
     #[inline]
     pub fn prefetch_entry(&self, at: usize) {
         prefetch(&self.bytes[self.start(at)..self.start(at + 1)]);
-    }
-
-    #[inline]
-    pub fn prefetch(&self) {
-        self.prefetch_directory();
-        prefetch(&self.bytes[..self.used().min(PREFETCH_BYTES)]);
     }
 
     pub fn defragment(&mut self, mover: &mut impl Defragmenter) {
@@ -261,7 +218,7 @@ impl Block {
     }
 }
 
-#[inline]
+#[inline(always)]
 fn start_in(ends: &[[u8; 2]], at: usize) -> usize {
     ends.get(at.wrapping_sub(1)).map_or(0, |&end| offset(end))
 }

@@ -13,11 +13,13 @@ mod slot;
 use super::hash::MemberHash;
 use super::memory::{Defragmenter, buffer_bytes};
 use super::skiplist::Id;
+pub use shard::Probe;
 use shard::Shard;
 pub use slot::Slot;
 
-/// A table with more slots splits. That bounds the work of one rebuild.
-const SPLIT_ABOVE: usize = if cfg!(test) { 64 } else { 1280 };
+/// A table with more slots splits, which bounds the work of one rebuild. Fewer would make the
+/// directory too large for the caches. More would pass 14 KiB, where jemalloc adds a page to each.
+const SPLIT_ABOVE: usize = if cfg!(test) { 64 } else { 2300 };
 const MERGE_BELOW: usize = SPLIT_ABOVE / 2;
 
 /// The directory does not grow past one place to so many members. Hashes do arrive bunched, when
@@ -34,6 +36,13 @@ pub struct Index {
     table_bytes: usize,
 }
 
+/// Where a slot is or would go, until the index changes.
+#[derive(Clone, Copy, Default)]
+pub struct Position {
+    place: usize,
+    offset: usize,
+}
+
 impl Index {
     pub fn from_sorted(mut slots: &[Slot]) -> Self {
         let places = slots.len().div_ceil(SPLIT_ABOVE * 7 / 8).next_power_of_two();
@@ -46,7 +55,7 @@ impl Index {
         };
         for place in 0..places {
             let len = slots.partition_point(|slot| index.place(slot.hash()) == place);
-            let shard = Shard::build(&slots[..len], index.depth);
+            let shard = Shard::build(slots[..len].iter().copied(), len, index.depth);
             index.table_bytes += shard.heap_bytes();
             index.directory.push(shard);
             slots = &slots[len..];
@@ -58,79 +67,97 @@ impl Index {
         buffer_bytes(&self.directory) + self.table_bytes
     }
 
-    #[inline]
+    #[inline(always)]
     fn place(&self, hash: MemberHash) -> usize {
         (u64::from(hash.0) << self.depth >> 32) as usize
     }
 
     /// How many places the table that covers `place` covers.
-    #[inline]
+    #[inline(always)]
     fn width(&self, place: usize) -> usize {
         1 << (self.depth - self.directory[place].depth())
     }
 
     /// The place of the table in charge of `hash`.
-    #[inline]
+    #[inline(always)]
     fn owner(&self, hash: MemberHash) -> usize {
         let place = self.place(hash);
         place & !(self.width(place) - 1)
     }
 
-    #[inline]
-    pub fn prefetch(&self, hash: MemberHash) {
-        self.directory[self.owner(hash)].prefetch(hash);
+    /// A search for `hash` that has read nothing yet.
+    #[inline(always)]
+    pub fn probe(&self, hash: MemberHash) -> Probe<'_> {
+        let place = self.owner(hash);
+        self.directory[place].probe(hash, place)
     }
 
     /// The blocks that hold a member with this hash, once for each such member.
-    #[inline]
     pub fn blocks(&self, hash: MemberHash) -> impl Iterator<Item = Id> {
-        self.directory[self.owner(hash)].blocks(hash)
+        let mut probe = self.probe(hash).seek();
+        std::iter::from_fn(move || probe.block().inspect(|_| probe.step()))
+    }
+
+    /// Where a slot is, which must be in the index.
+    #[inline(always)]
+    pub fn position(&self, hash: MemberHash, block: Id) -> Position {
+        let mut probe = self.probe(hash).seek();
+        while probe.block().expect("every member has a slot") != block {
+            probe.step();
+        }
+        probe.position
     }
 
     /// Every slot from `hash` up, in hash order.
     pub fn slots_from(&self, hash: MemberHash) -> impl Iterator<Item = Slot> {
-        let owner = self.owner(hash);
-        let later = (owner + 1..self.directory.len()).flat_map(|place| self.slots_at(place));
-        self.directory[owner].slots_from(hash).chain(later)
+        let Position { place, offset } = self.probe(hash).seek().position;
+        let later = (place + 1..self.directory.len()).flat_map(|place| self.slots_at(place));
+        self.directory[place].slots(offset, hash).chain(later)
     }
 
-    fn slots_at(&self, place: usize) -> impl Iterator<Item = Slot> {
-        self.directory[place].slots(MemberHash(((place as u64) << 32 >> self.depth) as u32))
+    #[inline(always)]
+    fn slots_at(&self, place: usize) -> impl Iterator<Item = Slot> + Clone {
+        self.directory[place].slots(0, self.first_hash(place))
     }
 
-    #[inline]
-    pub fn insert(&mut self, hash: MemberHash, block: Id) {
-        let owner = self.owner(hash);
-        self.edit(owner, |shard| shard.insert(Slot::new(hash, block)));
+    fn first_hash(&self, place: usize) -> MemberHash {
+        MemberHash(((place as u64) << 32 >> self.depth) as u32)
+    }
+
+    /// `at` is where a search for `hash` has stopped.
+    #[inline(always)]
+    pub fn insert(&mut self, at: Position, hash: MemberHash, block: Id) {
+        let len = self.edit(at.place, |shard| shard.insert(at.offset, Slot::new(hash, block)));
         self.len += 1;
-        if self.directory[owner].len() > SPLIT_ABOVE {
+        if len > SPLIT_ABOVE {
             self.split(hash);
         }
     }
 
-    #[inline]
-    pub fn remove(&mut self, hash: MemberHash, block: Id) {
-        let owner = self.owner(hash);
-        self.edit(owner, |shard| shard.remove(Slot::new(hash, block)));
+    #[inline(always)]
+    pub fn remove(&mut self, at: Position) {
+        let len = self.edit(at.place, |shard| shard.remove(at.offset));
         self.len -= 1;
-        while self.merge(self.owner(hash)) {}
-    }
-
-    /// Records that a member moved between blocks.
-    #[inline]
-    pub fn repoint(&mut self, hash: MemberHash, from: Id, to: Id) {
-        if from != to {
-            let [old, new] = [from, to].map(|block| Slot::new(hash, block));
-            self.edit(self.owner(hash), |shard| shard.replace(old, new));
+        if len < MERGE_BELOW && self.depth > 0 {
+            let hash = self.first_hash(at.place);
+            while self.merge(self.owner(hash)) {}
         }
     }
 
-    #[inline]
-    fn edit(&mut self, place: usize, change: impl FnOnce(&mut Shard)) {
+    /// Records that a member moved to another block.
+    #[inline(always)]
+    pub fn repoint(&mut self, at: Position, hash: MemberHash, to: Id) {
+        self.edit(at.place, |shard| shard.replace(at.offset, Slot::new(hash, to)));
+    }
+
+    /// Returns how many slots the table is left with.
+    #[inline(always)]
+    fn edit(&mut self, place: usize, change: impl FnOnce(&mut Shard)) -> usize {
         let shard = &mut self.directory[place];
         self.table_bytes -= shard.heap_bytes();
         change(shard);
         self.table_bytes += shard.heap_bytes();
+        shard.len()
     }
 
     /// Puts `shard` in charge of the places from `place` that its depth gives it.
@@ -152,9 +179,11 @@ impl Index {
         }
         let owner = self.owner(hash);
         let (shard, upper) = (&self.directory[owner], owner + self.width(owner) / 2);
-        let (depth, slots) = (shard.depth() + 1, Vec::from_iter(self.slots_at(owner)));
-        let below = slots.partition_point(|slot| self.place(slot.hash()) < upper);
-        let [low, high] = [&slots[..below], &slots[below..]].map(|half| Shard::build(half, depth));
+        let (depth, middle) = (shard.depth() + 1, self.first_hash(upper));
+        let above = shard.slots(shard.probe(middle, owner).seek().position.offset, middle);
+        let below = shard.len() - above.clone().count();
+        let low = Shard::build(self.slots_at(owner).take(below), below, depth);
+        let high = Shard::build(above, shard.len() - below, depth);
         self.install(owner, low);
         self.install(upper, high);
         if depth == self.depth {
@@ -163,7 +192,7 @@ impl Index {
     }
 
     /// Joins a table with its other half if both are nearly empty. Returns whether it did.
-    #[inline]
+    #[inline(never)]
     fn merge(&mut self, owner: usize) -> bool {
         let shard = &self.directory[owner];
         let depth = shard.depth();
@@ -176,7 +205,7 @@ impl Index {
             return false;
         }
         let slots = self.slots_at(owner & !width).chain(self.slots_at(owner | width));
-        let joined = Shard::build(&Vec::from_iter(slots), depth - 1);
+        let joined = Shard::build(slots, low.len() + high.len(), depth - 1);
         self.install(owner & !width, joined);
         if depth == self.depth {
             self.deepest -= 2;

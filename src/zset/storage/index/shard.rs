@@ -4,10 +4,11 @@
 //! first larger hash, a resize is one pass that hashes nothing, and a scan can resume anywhere.
 //! Its size is any size class, not only a power of two, which keeps memory a member level.
 
+use super::Position;
 use super::slot::{Packing, Slot};
 use crate::zset::storage::hash::MemberHash;
 use crate::zset::storage::memory::{Defragmenter, size_class};
-use crate::zset::storage::prefetch::prefetch;
+use crate::zset::storage::prefetch::prefetch_from;
 use crate::zset::storage::skiplist::Id;
 
 /// Slots past the last home, for the last cluster to spill into.
@@ -30,35 +31,71 @@ pub struct Shard {
     packing: Packing,
 }
 
+/// A search for one hash. It stands at a slot, and only goes forward.
+#[derive(Clone, Copy)]
+pub struct Probe<'a> {
+    shard: &'a Shard,
+    /// The least code with the hash.
+    lowest: u64,
+    pub position: Position,
+}
+
+impl Probe<'_> {
+    #[inline(always)]
+    pub fn prefetch(&self) {
+        prefetch_from(&self.shard.bytes, self.position.offset);
+    }
+
+    /// Goes to the first slot with the hash, or to where that would be.
+    #[inline(always)]
+    pub fn seek(mut self) -> Self {
+        self.position.offset =
+            self.shard.first_from(self.position.offset, |code, _| code >= self.lowest);
+        self
+    }
+
+    /// After [`Self::seek`]: the block of this slot, if it has the hash.
+    #[inline(always)]
+    pub fn block(&self) -> Option<Id> {
+        self.shard.packing.block_if(self.shard.code(self.position.offset)?, self.lowest)
+    }
+
+    #[inline(always)]
+    pub fn step(&mut self) {
+        self.position.offset += self.shard.packing.width();
+    }
+}
+
 impl Shard {
-    /// A table of slots in hash order, which share `depth` leading bits.
-    pub fn build(sorted: &[Slot], depth: u8) -> Self {
+    /// A table of so many slots in hash order, which share `depth` leading bits.
+    pub fn build(sorted: impl Iterator<Item = Slot> + Clone, len: usize, depth: u8) -> Self {
         let mut packing = Packing::narrowest(depth);
         loop {
-            match Self::pack(sorted, packing) {
-                Some(shard) => return shard,
-                None => packing = packing.wider(),
+            let code = |slot: Slot| packing.code(packing.lowest(slot.hash()), slot.block());
+            let shard = Self::lay_out(sorted.clone().map_while(code), len, packing);
+            if shard.len() == len {
+                return shard;
             }
+            packing = packing.wider();
         }
     }
 
-    /// `None` if some block's id is too large for `packing`.
-    fn pack(sorted: &[Slot], packing: Packing) -> Option<Self> {
-        let (len, width) = (sorted.len(), packing.width());
-        let fit = |slots: usize| size_class(slots * width + PADDING);
-        let size = fit(len * 100 / REBUILT + 1 + SPILL);
+    /// A table with room for `room` slots, and always for one more after the last of `codes`.
+    #[inline(always)]
+    fn lay_out(codes: impl Iterator<Item = u64>, room: usize, packing: Packing) -> Self {
+        let (width, following) = (packing.width(), packing.following());
+        let size = size_class((room * 100 / REBUILT + 1 + SPILL) * width + PADDING);
         let homes = ((size - PADDING) / width - SPILL).min(u32::MAX as usize) as u32;
-        let (mut bytes, mut next) = (vec![u8::MAX; size], 0);
-        for &slot in sorted {
-            let code = packing.pack(slot)?;
-            let at = packing.home(code, homes).max(next);
-            next = at + 1;
-            if next * width + PADDING > bytes.len() {
-                bytes.resize(fit(next), u8::MAX);
+        let (mut bytes, mut next, mut len) = (vec![u8::MAX; size], 0, 0);
+        for code in codes {
+            let at = (packing.home(code, homes) * width).max(next);
+            (next, len) = (at + width, len + 1);
+            if next + 8 > bytes.len() {
+                bytes = lengthened(bytes, next + 8);
             }
-            bytes[at * width..][..8].copy_from_slice(&(code | !packing.empty()).to_le_bytes());
+            bytes[at..at + 8].copy_from_slice(&(code | following).to_be_bytes());
         }
-        Some(Self { bytes: bytes.into_boxed_slice(), len: len as u32, homes, packing })
+        Self { bytes: bytes.into_boxed_slice(), len, homes, packing }
     }
 
     /// A directory entry that only says how deep the table in charge of it is.
@@ -66,18 +103,18 @@ impl Shard {
         Self { bytes: Box::default(), len: 0, homes: 0, packing: Packing::narrowest(depth) }
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn len(&self) -> usize {
         self.len as usize
     }
 
     /// How many leading bits its hashes share.
-    #[inline]
+    #[inline(always)]
     pub fn depth(&self) -> u8 {
         self.packing.depth()
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn heap_bytes(&self) -> usize {
         self.bytes.len()
     }
@@ -85,139 +122,135 @@ impl Shard {
     /// The packed slot that starts at this byte. `None` past the end.
     #[inline(always)]
     fn code(&self, offset: usize) -> Option<u64> {
-        let word = self.bytes.get(offset..offset + 8)?.first_chunk()?;
-        Some(u64::from_le_bytes(*word) & self.packing.empty())
+        Some(u64::from_be_bytes(*self.bytes.get(offset..)?.first_chunk()?))
     }
 
     #[inline(always)]
     fn set_code(&mut self, offset: usize, code: u64) {
+        let following = self.packing.following();
         if let Some(word) = self.bytes[offset..].first_chunk_mut() {
-            *word = (u64::from_le_bytes(*word) & !self.packing.empty() | code).to_le_bytes();
+            *word = (u64::from_be_bytes(*word) & following | code & !following).to_be_bytes();
         }
     }
 
     /// The offset of the first slot from `offset` on that `stops` holds for, or else of the end.
     #[inline(always)]
-    fn probe(&self, mut offset: usize, stops: impl Fn(u64, usize) -> bool) -> usize {
-        while self.code(offset).is_some_and(|code| !stops(code, offset)) {
+    fn first_from(&self, mut offset: usize, stops: impl Fn(u64, usize) -> bool) -> usize {
+        let last = self.bytes.len().saturating_sub(7);
+        while offset < last && self.code(offset).is_some_and(|code| !stops(code, offset)) {
             offset += self.packing.width();
         }
         offset
     }
 
-    /// The offset where a probe for this packed slot starts.
+    /// The offset where a search for this packed slot starts.
     #[inline(always)]
     fn home(&self, code: u64) -> usize {
         self.packing.home(code, self.homes) * self.packing.width()
     }
 
-    /// Where the slots with this hash start, or would.
+    /// A search that has read nothing yet. `place` is the table's own in the directory.
     #[inline(always)]
-    fn seek(&self, hash: MemberHash) -> usize {
+    pub fn probe(&self, hash: MemberHash, place: usize) -> Probe<'_> {
         let lowest = self.packing.lowest(hash);
-        self.probe(self.home(lowest), |code, _| code >= lowest)
+        Probe { shard: self, lowest, position: Position { place, offset: self.home(lowest) } }
     }
 
-    /// Where a slot is, which must be in the table.
+    /// The codes in use, from a slot on.
     #[inline(always)]
-    fn position(&self, slot: Slot) -> Option<usize> {
-        let wanted = self.packing.pack(slot)?;
-        let offset = self.probe(self.home(wanted), |code, _| code == wanted);
-        let found = self.code(offset).map(|_| offset);
-        debug_assert!(found.is_some(), "the slot is not in the index");
-        found
-    }
-
-    #[inline]
-    pub fn prefetch(&self, hash: MemberHash) {
-        let home = self.home(self.packing.lowest(hash));
-        prefetch(&self.bytes[home..home + SPILL * self.packing.width()]);
-    }
-
-    /// The block of each slot with this hash.
-    #[inline(always)]
-    pub fn blocks(&self, hash: MemberHash) -> impl Iterator<Item = Id> {
-        let (mut offset, packing) = (self.seek(hash), self.packing);
-        std::iter::from_fn(move || {
-            let block = packing.block_if(self.code(offset)?, hash)?;
-            offset += packing.width();
-            Some(block)
-        })
-    }
-
-    /// `leading` is any hash that the table is in charge of.
-    pub fn slots(&self, leading: MemberHash) -> impl Iterator<Item = Slot> {
-        self.slots_after(0, leading)
-    }
-
-    /// The slots from `hash` up, which must be one of this table's hashes.
-    pub fn slots_from(&self, hash: MemberHash) -> impl Iterator<Item = Slot> {
-        self.slots_after(self.seek(hash), hash)
-    }
-
-    fn slots_after(&self, offset: usize, leading: MemberHash) -> impl Iterator<Item = Slot> {
-        let (packing, mut unread) = (self.packing, &self.bytes[offset..]);
+    fn codes(&self, offset: usize) -> impl Iterator<Item = u64> + Clone {
+        let (width, empty, mut unread) =
+            (self.packing.width(), self.packing.empty(), &self.bytes[offset..]);
         std::iter::from_fn(move || {
             loop {
-                let code = u64::from_le_bytes(*unread.first_chunk()?) & packing.empty();
-                unread = &unread[packing.width()..];
-                if code != packing.empty() {
-                    return Some(packing.unpack(code, leading));
+                let code = u64::from_be_bytes(*unread.first_chunk()?);
+                unread = &unread[width.min(8)..];
+                if code < empty {
+                    return Some(code);
                 }
             }
         })
     }
 
-    #[inline]
-    pub fn insert(&mut self, slot: Slot) {
-        let at = self.seek(slot.hash());
-        let gap = self.probe(at, |code, _| code == self.packing.empty());
+    /// The slots from an offset on. `leading` is any hash that the table is in charge of.
+    #[inline(always)]
+    pub fn slots(&self, offset: usize, leading: MemberHash) -> impl Iterator<Item = Slot> + Clone {
+        let packing = self.packing;
+        self.codes(offset).map(move |code| packing.unpack(code, leading))
+    }
+
+    /// `at` is where a search for the slot's hash has stopped.
+    #[inline(always)]
+    pub fn insert(&mut self, at: usize, slot: Slot) {
+        let (packing, empty) = (self.packing, self.packing.empty());
+        let gap = self.first_from(at, |code, _| code >= empty);
         let has_room = self.code(gap).is_some() && self.len() * 100 < self.homes as usize * FULL;
-        match self.packing.pack(slot) {
+        match packing.code(packing.lowest(slot.hash()), slot.block()) {
             Some(code) if has_room => {
-                self.bytes.copy_within(at..gap, at + self.packing.width());
+                if gap > at {
+                    self.bytes.copy_within(at..gap, at + packing.width());
+                }
                 self.set_code(at, code);
                 self.len += 1;
             }
-            _ => self.rebuild(slot.hash(), Some(slot)),
+            code => self.rebuild_with(slot, code),
+        }
+    }
+
+    /// `code` is that of `new`, if its block's id fits.
+    #[cold]
+    fn rebuild_with(&mut self, new: Slot, code: Option<u64>) {
+        if code.is_some() {
+            *self = Self::lay_out(self.codes(0), self.len() + 1, self.packing);
+            return self.insert(self.probe(new.hash(), 0).seek().position.offset, new);
+        }
+        let mut slots = Vec::from_iter(self.slots(0, new.hash()));
+        slots.insert(slots.partition_point(|slot| slot.hash() < new.hash()), new);
+        *self = Self::build(slots.iter().copied(), slots.len(), self.depth());
+    }
+
+    #[inline(always)]
+    pub fn remove(&mut self, at: usize) {
+        let (width, empty) = (self.packing.width(), self.packing.empty());
+        let end = self.first_from(at + width, |code, at| code >= empty || self.home(code) == at);
+        if end > at + width {
+            self.bytes.copy_within(at + width..end, at);
+        }
+        self.set_code(end - width, u64::MAX);
+        self.len -= 1;
+        if (self.len() + SPILL) * 100 < self.homes as usize * SPARSE {
+            self.shrink();
         }
     }
 
     #[cold]
-    fn rebuild(&mut self, leading: MemberHash, newcomer: Option<Slot>) {
-        let mut slots = Vec::with_capacity(self.len() + 1);
-        self.slots(leading).for_each(|slot| slots.push(slot));
-        if let Some(new) = newcomer {
-            slots.insert(slots.partition_point(|slot| slot.hash() < new.hash()), new);
-        }
-        *self = Self::build(&slots, self.depth());
+    fn shrink(&mut self) {
+        *self = Self::build(self.slots(0, MemberHash(0)), self.len(), self.depth());
     }
 
-    #[inline]
-    pub fn remove(&mut self, slot: Slot) {
-        let Some(at) = self.position(slot) else { return };
-        let (width, empty) = (self.packing.width(), self.packing.empty());
-        let end = self.probe(at + width, |code, at| code == empty || self.home(code) == at);
-        self.bytes.copy_within(at + width..end, at);
-        self.set_code(end - width, empty);
-        self.len -= 1;
-        if (self.len() + SPILL) * 100 < self.homes as usize * SPARSE {
-            self.rebuild(slot.hash(), None);
+    /// Puts `slot` in place of the one at `at`, which has the same hash.
+    #[inline(always)]
+    pub fn replace(&mut self, at: usize, slot: Slot) {
+        match self.packing.code(self.packing.lowest(slot.hash()), slot.block()) {
+            Some(code) => self.set_code(at, code),
+            None => self.widen_for(at, slot),
         }
     }
 
-    /// Swaps a slot for one with the same hash.
-    #[inline]
-    pub fn replace(&mut self, old: Slot, new: Slot) {
-        if let Some((at, code)) = self.position(old).zip(self.packing.pack(new)) {
-            self.set_code(at, code);
-        } else {
-            self.remove(old);
-            self.insert(new);
-        }
+    #[cold]
+    fn widen_for(&mut self, at: usize, slot: Slot) {
+        self.remove(at);
+        self.rebuild_with(slot, None);
     }
 
     pub fn defragment(&mut self, mover: &mut impl Defragmenter) {
         mover.slice(&mut self.bytes);
     }
+}
+
+/// For a last cluster that spills unusually far.
+#[cold]
+fn lengthened(mut bytes: Vec<u8>, len: usize) -> Vec<u8> {
+    bytes.resize(size_class(len), u8::MAX);
+    bytes
 }

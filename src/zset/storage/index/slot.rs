@@ -28,15 +28,17 @@ impl Slot {
     }
 }
 
-/// A packed slot, or *code*, is the rest of the hash above the id. Codes order as hashes do.
+/// A packed slot, or *code*, is the rest of the hash above the id, at the top of a word. Codes order
+/// as hashes do. The word's low bytes mean nothing, so a code is read along with what follows it.
 #[derive(Clone, Copy)]
 pub struct Packing {
-    /// All ones: the greatest code, which no slot has.
-    empty: u64,
     /// In bytes, from 5 to 8. Eight hold any id.
     width: u8,
     depth: u8,
-    id_bits: u8,
+    /// The bits below the id.
+    spare: u8,
+    /// The least id that does not fit. It is all ones, as in an empty slot.
+    id_limit: u32,
 }
 
 impl Packing {
@@ -49,7 +51,8 @@ impl Packing {
     }
 
     fn new(width: u8, depth: u8) -> Self {
-        Self { empty: u64::MAX >> (64 - 8 * width), width, depth, id_bits: 8 * width - 32 + depth }
+        let id_bits = (8 * width - 32 + depth).min(32);
+        Self { width, depth, spare: 32 + depth - id_bits, id_limit: u32::MAX >> (32 - id_bits) }
     }
 
     #[inline(always)]
@@ -62,46 +65,49 @@ impl Packing {
         self.depth
     }
 
+    /// The least code of an empty slot. Every slot in use is below it.
     #[inline(always)]
     pub fn empty(self) -> u64 {
-        self.empty
+        u64::MAX << self.spare
     }
 
-    /// The least id that does not fit. It is all ones, and kept for [`Self::empty`].
+    /// The bits of a word that belong to the slots after its own.
     #[inline(always)]
-    fn id_limit(self) -> u64 {
-        (1 << self.id_bits) - 1
+    pub fn following(self) -> u64 {
+        u64::MAX >> 1 >> (8 * self.width - 1)
     }
 
     /// The least code with this hash.
     #[inline(always)]
     pub fn lowest(self, hash: MemberHash) -> u64 {
-        u64::from(hash.0) << self.id_bits & self.empty
+        u64::from(hash.0 << self.depth) << 32
     }
 
+    /// The code of a block, for the hash whose least code is `lowest`.
     #[inline(always)]
-    pub fn pack(self, slot: Slot) -> Option<u64> {
-        let id = slot.block().index() as u64;
-        (id < self.id_limit()).then(|| self.lowest(slot.hash()) | id)
+    pub fn code(self, lowest: u64, block: Id) -> Option<u64> {
+        let id = block.index() as u64;
+        (id < self.id_limit.into()).then(|| lowest | id << self.spare)
     }
 
     /// `leading` supplies the bits that were left out.
     #[inline(always)]
     pub fn unpack(self, code: u64, leading: MemberHash) -> Slot {
-        let hash = u64::from(leading.0 & !(u32::MAX >> self.depth)) | code >> self.id_bits;
-        Slot(hash << 32 | code & self.id_limit())
+        let hash = leading.0 & !(u32::MAX >> self.depth) | (code >> 32) as u32 >> self.depth;
+        Slot(u64::from(hash) << 32 | u64::from((code >> self.spare) as u32 & self.id_limit))
     }
 
-    /// The block of a code, if that is in use and has this hash.
+    /// The block of a code, if that is in use and has the hash whose least code is `lowest`.
     #[inline(always)]
-    pub fn block_if(self, code: u64, hash: MemberHash) -> Option<Id> {
-        let id = code ^ self.lowest(hash);
-        (id < self.id_limit()).then(|| Id::new(id as usize))
+    pub fn block_if(self, code: u64, lowest: u64) -> Option<Id> {
+        let id = (code ^ lowest) >> self.spare;
+        (id < self.id_limit.into()).then(|| Id::new(id as usize))
     }
 
     /// Where among so many homes a code belongs.
     #[inline(always)]
     pub fn home(self, code: u64, homes: u32) -> usize {
-        (((code >> self.id_bits << self.depth) * u64::from(homes)) >> 32) as usize
+        ((u64::from((code >> 32) as u32 & u32::MAX << self.depth) * u64::from(homes)) >> 32)
+            as usize
     }
 }

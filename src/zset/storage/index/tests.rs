@@ -22,6 +22,10 @@ impl Index {
         assert_eq!(slots.len(), self.len);
         slots
     }
+
+    fn add(&mut self, hash: MemberHash, block: Id) {
+        self.insert(self.probe(hash).seek().position, hash, block);
+    }
 }
 
 #[test]
@@ -34,7 +38,7 @@ fn bunched_hashes_keep_the_index_small_and_right() {
         let mut slots: Vec<_> = (0..3000)
             .map(|_| Slot::new(MemberHash(bunch(rng.random())), Id::new(rng.random_range(0..50))))
             .collect();
-        slots.iter().for_each(|slot| index.insert(slot.hash(), slot.block()));
+        slots.iter().for_each(|slot| index.add(slot.hash(), slot.block()));
         assert!(index.heap_bytes() < 32 * slots.len(), "{}", index.heap_bytes());
         while !slots.is_empty() {
             let mut held = index.check();
@@ -42,7 +46,9 @@ fn bunched_hashes_keep_the_index_small_and_right() {
             slots.sort();
             assert_eq!(held, slots);
             slots.shuffle(&mut rng);
-            slots.drain(..300).for_each(|slot| index.remove(slot.hash(), slot.block()));
+            slots
+                .drain(..300)
+                .for_each(|slot| index.remove(index.position(slot.hash(), slot.block())));
         }
         assert_eq!(index.check(), []);
         assert_eq!(index.depth, 0);
@@ -56,9 +62,9 @@ fn a_table_widens_for_any_id() {
     let mut slots = Vec::new();
     for id in (1..32).flat_map(|bits| [-2, -1, 0].map(|step: i64| (1 << bits) + step)) {
         let (hash, id) = (MemberHash(rng.random()), Id::new(id as usize));
-        index.insert(MemberHash(u32::MAX), id);
-        index.insert(hash, Id::new(0));
-        index.repoint(hash, Id::new(0), id);
+        index.add(MemberHash(u32::MAX), id);
+        index.add(hash, Id::new(0));
+        index.repoint(index.position(hash, Id::new(0)), hash, id);
         slots.extend([Slot::new(MemberHash(u32::MAX), id), Slot::new(hash, id)]);
         let mut held = index.check();
         held.sort();

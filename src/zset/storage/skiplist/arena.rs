@@ -1,118 +1,107 @@
 //! The nodes of one level, addressed by number.
 //!
 //! A number takes half the room of a pointer in the member index, and stays the same when a node's
-//! allocation is resized or defragmented. Nodes sit in pages, so growing copies at most one page.
+//! allocation is resized or defragmented.
 
 use std::num::NonZeroU32;
 use std::ops::{Index, IndexMut};
 
-use crate::zset::storage::memory::{Defragmenter, buffer_bytes, size_class, trim};
-
-const PAGE: usize = if cfg!(test) { 8 } else { 256 };
+use super::pages::Pages;
+use crate::zset::storage::memory::{Defragmenter, buffer_bytes, trim};
+use crate::zset::storage::prefetch::prefetch_one;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Id(NonZeroU32);
 
 impl Id {
-    #[inline]
+    #[inline(always)]
     pub fn new(index: usize) -> Self {
         Self(NonZeroU32::MIN.saturating_add(index as u32))
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn index(self) -> usize {
         self.0.get() as usize - 1
     }
 }
 
 pub struct Arena<T> {
-    /// All but the last are full.
-    pages: Vec<Vec<Option<T>>>,
+    cells: Pages<Option<T>>,
     /// The holes, and some former holes that are now past the end.
     free: Vec<Id>,
-    /// How many cells the pages have.
-    end: usize,
     live: usize,
 }
 
 impl<T> Default for Arena<T> {
     fn default() -> Self {
-        Self { pages: Vec::new(), free: Vec::new(), end: 0, live: 0 }
+        Self { cells: Pages::default(), free: Vec::new(), live: 0 }
     }
 }
 
 impl<T> Arena<T> {
+    #[inline(always)]
     pub fn len(&self) -> usize {
         self.live
     }
 
+    /// Every id is below this.
+    #[inline(always)]
+    pub fn end(&self) -> usize {
+        self.cells.len()
+    }
+
     pub fn heap_bytes(&self) -> usize {
-        let pages = self.pages.split_last().map_or(0, |(last, full)| {
-            full.len() * size_class(PAGE * size_of::<Option<T>>()) + buffer_bytes(last)
-        });
-        buffer_bytes(&self.pages) + buffer_bytes(&self.free) + pages
+        self.cells.heap_bytes() + buffer_bytes(&self.free)
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn get(&self, id: Id) -> Option<&T> {
-        self.pages.get(id.index() / PAGE)?.get(id.index() % PAGE)?.as_ref()
+        self.cells.get(id.index())?.as_ref()
     }
 
-    #[inline]
-    fn cell(&mut self, id: Id) -> &mut Option<T> {
-        &mut self.pages[id.index() / PAGE][id.index() % PAGE]
+    #[inline(always)]
+    pub fn prefetch(&self, id: Id) {
+        self.cells.get(id.index()).into_iter().for_each(prefetch_one);
     }
 
     pub fn insert(&mut self, node: T) -> Id {
         self.live += 1;
         if let Some(hole) = self.hole() {
-            *self.cell(hole) = Some(node);
+            self.cells[hole.index()] = Some(node);
             return hole;
         }
-        if self.end.is_multiple_of(PAGE) {
-            self.pages.push(Vec::new());
-        }
-        self.pages[self.end / PAGE].push(Some(node));
-        self.end += 1;
-        Id::new(self.end - 1)
+        self.cells.push(Some(node));
+        Id::new(self.end() - 1)
     }
 
     pub fn remove(&mut self, id: Id) {
-        *self.cell(id) = None;
+        self.cells[id.index()] = None;
         self.live -= 1;
         self.free.push(id);
     }
 
     /// Only when this finds none does the arena grow, so a former hole never comes back to life.
     fn hole(&mut self) -> Option<Id> {
-        std::iter::from_fn(|| self.free.pop()).find(|id| id.index() < self.end)
+        std::iter::from_fn(|| self.free.pop()).find(|id| id.index() < self.cells.len())
     }
 
     #[inline(always)]
     pub fn is_sparse(&self) -> bool {
-        self.end > 2 * self.live
+        self.end() > 2 * self.live
     }
 
     /// Shortens an arena with many holes, until that takes renumbering a node: then returns its
     /// old and new ids. The work is in proportion to the removals since the last call.
-    #[inline]
     pub fn compact(&mut self) -> Option<(Id, Id)> {
         while self.is_sparse() {
-            self.end -= 1;
-            let page = &mut self.pages[self.end / PAGE];
-            let last = page.pop().flatten();
-            if self.end < PAGE {
-                trim(page);
-            }
-            self.pages.pop_if(|page| page.is_empty());
-            trim(&mut self.pages);
-            if self.free.len() > 2 * self.end {
-                self.free.retain(|id| id.index() < self.end);
+            let (last, end) = (self.cells.pop().flatten(), self.end());
+            if self.free.len() > 2 * end {
+                self.free.retain(|id| id.index() < end);
                 trim(&mut self.free);
             }
             if let Some(node) = last {
                 self.live -= 1;
-                return Some((Id::new(self.end), self.insert(node)));
+                return Some((Id::new(end), self.insert(node)));
             }
         }
         None
@@ -125,17 +114,14 @@ impl<T> Arena<T> {
         mover: &mut D,
         node: impl FnOnce(T, &mut D) -> T,
     ) -> bool {
-        if index >= self.end {
+        if index >= self.end() {
             return false;
         }
         if index == 0 {
-            mover.vec(&mut self.pages);
             mover.vec(&mut self.free);
         }
-        if index.is_multiple_of(PAGE) {
-            mover.vec(&mut self.pages[index / PAGE]);
-        }
-        let cell = self.cell(Id::new(index));
+        self.cells.defragment(index, mover);
+        let cell = &mut self.cells[index];
         *cell = cell.take().map(|held| node(held, mover));
         true
     }
@@ -144,15 +130,15 @@ impl<T> Arena<T> {
 impl<T> Index<Id> for Arena<T> {
     type Output = T;
 
-    #[inline]
+    #[inline(always)]
     fn index(&self, id: Id) -> &T {
-        self.pages[id.index() / PAGE][id.index() % PAGE].as_ref().expect("links lead to live nodes")
+        self.get(id).expect("links lead to live nodes")
     }
 }
 
 impl<T> IndexMut<Id> for Arena<T> {
-    #[inline]
+    #[inline(always)]
     fn index_mut(&mut self, id: Id) -> &mut T {
-        self.cell(id).as_mut().expect("links lead to live nodes")
+        self.cells[id.index()].as_mut().expect("links lead to live nodes")
     }
 }

@@ -35,6 +35,8 @@ impl SkipList {
             nodes = below;
         }
         assert_eq!(nodes.len(), self.blocks.len());
+        assert_eq!(self.extents.len(), self.blocks.end());
+        assert!(nodes.iter().all(|&id| self.extents[id.index()] == self.block(id).extent()));
         let bytes = nodes.iter().map(|&id| self.block(id).heap_bytes());
         assert_eq!(bytes.sum::<usize>(), self.block_bytes);
         nodes

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::{Arena, Id, Node, SkipList, Span, Spot};
+use super::{Id, SkipList, Span, Spot};
 use crate::zset::entry::{Cut, Entry};
 use crate::zset::storage::block::{Block, Capacity};
 use crate::zset::storage::hash::MemberHash;
@@ -24,12 +24,29 @@ pub struct Moved {
 }
 
 impl SkipList {
-    /// Puts `entry` at the spot that a search for it gave, and splits the block if it is full.
-    #[inline]
-    pub fn insert(&mut self, spot: Spot, entry: Entry<'_>, hash: MemberHash) -> Option<Moved> {
+    /// Puts `entry` into the block that a search for `cut` gave, and splits that if it is full.
+    #[inline(always)]
+    pub fn insert(
+        &mut self,
+        id: Id,
+        entry: Entry<'_>,
+        hash: MemberHash,
+        cut: &Cut<'_>,
+    ) -> Option<Moved> {
+        let ((at, runs), node) = self.edit(id, |block| {
+            let at = block.count_below(cut);
+            (at, block.insert(at, entry, hash))
+        });
+        let is_inside = at > 0 && at + 1 < node.body.len() && node.body.fits(FULL);
+        let up = node.place.up;
+        self.adjust_from(0, up, Span::new(1, runs));
+        if is_inside { None } else { self.settle_insert(Spot { block: id, at }, runs) }
+    }
+
+    /// Sees to the block's link, its neighbour and its size, after it has gained `runs` at `spot`.
+    #[inline(never)]
+    fn settle_insert(&mut self, spot: Spot, runs: usize) -> Option<Moved> {
         let Spot { block: id, at } = spot;
-        let runs = self.edit(id, |block| block.insert(at, entry, hash));
-        self.adjust(0, id, Span::new(1, runs));
         if at == 0 {
             self.refresh_prefix(0, id);
         }
@@ -49,14 +66,18 @@ impl SkipList {
         // A queue appends for ever, so leave its blocks full rather than half full.
         let keep = if is_last && next.is_none() { at } else { len / 2 };
         let mut upper = Block::default();
-        self.edit(id, |block| block.transfer(keep..len, &mut upper, 0));
+        self.edit(id, |block| {
+            block.transfer(keep..len, &mut upper, 0);
+            block.lengthen_stem();
+        });
+        upper.lengthen_stem();
         let to = self.add_block_after(id, upper);
         Some(Moved { from: id, to, range: 0..len - keep })
     }
 
     /// Gives the member at `old` a new score, if that leaves the first and last entries of its block
     /// as they are, and so its neighbours and its link's prefix. Returns whether it did.
-    #[inline]
+    #[inline(always)]
     pub fn rescore(
         &mut self,
         old: Spot,
@@ -65,16 +86,12 @@ impl SkipList {
         cut: &Cut<'_>,
     ) -> bool {
         let (block, score) = (self.block(old.block), entry.score);
-        let is_inside = (1..block.len() - 1).contains(&old.at)
-            && block.used() + score.ordered.len() + score.negative_zeros.len() < FULL.bytes
-            && block.surrounds(cut);
+        let is_inside = block.surrounds(cut)
+            && (1..block.len() - 1).contains(&old.at)
+            && block.used() + score.ordered.len() + score.negative_zeros.len() < FULL.bytes;
         if is_inside {
-            let (lost, gained) = self.edit(old.block, |block| {
-                (
-                    block.remove(old.at..old.at + 1),
-                    block.insert(block.count_below(cut), entry, hash),
-                )
-            });
+            let ((lost, gained), _) =
+                self.edit(old.block, |block| block.rewrite(Some(old.at), entry, hash, cut));
             if lost != gained {
                 self.adjust(0, old.block, Span::new(0, gained) + -Span::new(0, lost));
             }
@@ -83,12 +100,24 @@ impl SkipList {
     }
 
     /// Drops some entries of a block, but never the list's last, and merges the block if it is thin.
-    #[inline]
+    #[inline(always)]
     pub fn remove(&mut self, id: Id, range: Range<usize>) -> Option<Moved> {
-        let reaches_end = range.end == self.block(id).len();
-        let runs = self.edit(id, |block| block.remove(range.clone()));
-        self.adjust(0, id, -Span::new(range.len(), runs));
-        if reaches_end
+        let (runs, node) = self.edit(id, |block| block.remove(range.clone()));
+        let is_inside = (1..node.body.len()).contains(&range.start) && !node.body.fits(THIN);
+        let up = node.place.up;
+        self.adjust_from(0, up, -Span::new(range.len(), runs));
+        if is_inside {
+            None
+        } else {
+            self.settle_removal(Spot { block: id, at: range.start }, runs)
+        }
+    }
+
+    /// Sees to the block's link, its neighbour and its size, after it has lost `runs` at `spot`.
+    #[inline(never)]
+    fn settle_removal(&mut self, spot: Spot, runs: usize) -> Option<Moved> {
+        let Spot { block: id, at } = spot;
+        if at == self.block(id).len()
             && runs > 0
             && let Some(next) = self.next(id)
             && !self.block(next).opens(0)
@@ -100,35 +129,34 @@ impl SkipList {
             self.drop_block(id);
             return None;
         }
-        if range.start == 0 {
+        if at == 0 {
             self.refresh_prefix(0, id);
         }
         if self.block(id).fits(THIN) { self.merge_block(id) } else { None }
     }
 
-    /// Whether [`Self::compact`] may have work to do.
+    /// Whether [`Self::compact`] has work to do.
     #[inline(always)]
     pub fn has_holes(&self) -> bool {
-        self.blocks.is_sparse() || self.lanes.iter().any(Arena::is_sparse)
+        self.blocks.is_sparse()
     }
 
-    /// Renumbers nodes so that the arenas can shrink. Call it until it returns `None`.
-    #[inline(never)]
+    /// Renumbers blocks so that their arena can shrink. Call it until it returns `None`.
     pub fn compact(&mut self) -> Option<Moved> {
-        for level in 1..self.height() {
-            while let Some((_, to)) = self.lanes[level - 1].compact() {
-                self.renumbered(level, to);
-            }
+        let moved = self.blocks.compact().map(|(from, to)| {
+            self.renumbered(0, to);
+            self.extents[to.index()] = self.block(to).extent();
+            Moved { from, to, range: 0..self.block(to).len() }
+        });
+        while self.extents.len() > self.blocks.end() {
+            self.extents.pop();
         }
-        let (from, to) = self.blocks.compact()?;
-        self.renumbered(0, to);
-        Some(Moved { from, to, range: 0..self.block(to).len() })
+        moved
     }
 
     /// Links `block`, whose entries the spans still count under `left`.
     pub(super) fn add_block_after(&mut self, left: Id, block: Block) -> Id {
-        self.block_bytes += block.heap_bytes();
-        let id = self.blocks.insert(Node::unlinked(block));
+        let id = self.add_block(block);
         self.link_after(0, left, id);
         id
     }
@@ -142,7 +170,7 @@ impl SkipList {
             Some(previous) => (previous, self.block(previous).len()),
             None => (self.next(id).filter(has_room)?, 0),
         };
-        let mut thin = self.edit(id, std::mem::take);
+        let (mut thin, _) = self.edit(id, std::mem::take);
         let span = Span::of(&thin);
         self.edit(to, |block| thin.transfer(0..len, block, at));
         self.hand_over(0, id, to, span);
@@ -153,5 +181,10 @@ impl SkipList {
     fn drop_block(&mut self, id: Id) {
         self.edit(id, std::mem::take);
         self.unlink(0, id);
+        for level in 1..self.height() {
+            while let Some((_, to)) = self.lanes[level - 1].compact() {
+                self.renumbered(level, to);
+            }
+        }
     }
 }

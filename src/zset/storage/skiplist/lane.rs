@@ -1,19 +1,22 @@
 //! A lane: one node of an upper level, holding links to consecutive nodes of the level below.
 
+use std::hint::select_unpredictable;
 use std::iter::Sum;
 use std::ops::{Add, Neg, Range};
-use std::slice::from_ref;
 
 use arrayvec::ArrayVec;
 
 use super::Id;
 use crate::zset::entry::Prefix;
 use crate::zset::storage::block::Block;
-use crate::zset::storage::prefetch::prefetch;
+use crate::zset::storage::prefetch::{prefetch_item, prefetch_one};
 
 /// A lane splits on reaching this many links. 62 fill a 1,792-byte allocation; unit tests use
 /// fewer, to reach every height with few members.
 pub const FANOUT: usize = if cfg!(test) { 8 } else { 62 };
+
+/// A search goes by halves through so many prefixes, of which the last belongs to no link.
+const SEARCHED: usize = (FANOUT + 1).next_power_of_two();
 
 /// What a link passes over: members, and above them in the same word how many runs of equal scores
 /// open there, which give dense ranks. The arithmetic wraps, so a span can be a negative change.
@@ -75,16 +78,23 @@ pub struct Link {
 }
 
 /// Links by column. A rank reads only spans, and a search seldom reads the prefixes' low words.
-#[derive(Default)]
 pub struct Lane {
-    highs: ArrayVec<u64, FANOUT>,
+    /// All ones past the last link, so that a search takes the same steps in every lane.
+    highs: [u64; SEARCHED],
     lows: ArrayVec<u64, FANOUT>,
     pub spans: ArrayVec<Span, FANOUT>,
     pub children: ArrayVec<Id, FANOUT>,
 }
 
+impl Default for Lane {
+    fn default() -> Self {
+        let (lows, spans, children) = Default::default();
+        Self { highs: [u64::MAX; SEARCHED], lows, spans, children }
+    }
+}
+
 impl Lane {
-    #[inline]
+    #[inline(always)]
     pub fn len(&self) -> usize {
         self.children.len()
     }
@@ -97,40 +107,59 @@ impl Lane {
         (self.highs[at], self.lows[at]) = (prefix.high, prefix.low);
     }
 
-    /// The links that have this prefix, or the empty range where they would be.
+    /// How many links have a prefix below any that starts with `high`, or else `None` if some
+    /// prefix may start with it.
     #[inline(always)]
-    pub fn links_with(&self, prefix: Prefix) -> Range<usize> {
-        let high = equal_range(&self.highs, prefix.high);
-        if high.is_empty() {
-            return high;
+    pub fn links_below(&self, high: u64) -> Option<usize> {
+        let mut below = 0;
+        for step in (0..SEARCHED.ilog2()).rev().map(|power| 1 << power) {
+            below = select_unpredictable(self.highs[below + step - 1] < high, below + step, below);
         }
+        (self.highs[below] != high).then_some(below)
+    }
+
+    /// The links that have this prefix, or the empty range where they would be.
+    #[inline]
+    pub fn links_with(&self, prefix: Prefix) -> Range<usize> {
+        let high = equal_range(&self.highs[..self.len()], prefix.high);
         let low = equal_range(&self.lows[high.clone()], prefix.low);
         high.start + low.start..high.start + low.end
     }
 
     /// Starts fetching what a search reads. It goes by addresses alone, to wait for no length.
-    #[inline]
+    #[inline(always)]
     pub fn prefetch(&self) {
-        prefetch(from_ref(&self.highs));
-        prefetch(from_ref(&self.children));
-        prefetch(from_ref(&self.spans));
+        prefetch_one(&self.highs);
+        prefetch_one(&self.children);
+    }
+
+    #[inline(always)]
+    pub fn prefetch_spans(&self) {
+        prefetch_one(&self.spans);
+    }
+
+    #[inline(always)]
+    pub fn prefetch_span(&self, at: usize) {
+        prefetch_item(self.spans.as_ptr().wrapping_add(at));
     }
 
     /// The sum of the spans to the left of link `at`.
-    #[inline]
+    #[inline(always)]
     pub fn span_before(&self, at: usize) -> Span {
         self.spans[..at].iter().copied().sum()
     }
 
     pub fn insert(&mut self, at: usize, link: Link) {
-        self.highs.insert(at, link.prefix.high);
+        self.highs.copy_within(at..SEARCHED - 1, at + 1);
+        self.highs[at] = link.prefix.high;
         self.lows.insert(at, link.prefix.low);
         self.spans.insert(at, link.span);
         self.children.insert(at, link.child);
     }
 
     pub fn remove(&mut self, at: usize) -> Link {
-        let prefix = Prefix { high: self.highs.remove(at), low: self.lows.remove(at) };
+        let prefix = Prefix { high: self.highs[at], low: self.lows.remove(at) };
+        self.highs.copy_within(at + 1.., at);
         Link { prefix, span: self.spans.remove(at), child: self.children.remove(at) }
     }
 }

@@ -10,9 +10,13 @@ const FILLED: usize = FANOUT * 3 / 4;
 
 impl SkipList {
     /// Adds `change` to every span over a node.
-    #[inline]
     pub(super) fn adjust(&mut self, level: usize, id: Id, change: Span) {
-        let mut up = self.place(level, id).up;
+        self.adjust_from(level, self.place(level, id).up, change);
+    }
+
+    /// [`Self::adjust`], given the link that leads to the node.
+    #[inline(always)]
+    pub(super) fn adjust_from(&mut self, level: usize, mut up: Option<Up>, change: Span) {
         for lanes in &mut self.lanes[level..] {
             let Some(link) = up else { break };
             let node = &mut lanes[link.lane];
@@ -167,7 +171,7 @@ impl SkipList {
 
     fn prefix(&self, level: usize, id: Id) -> Prefix {
         match level {
-            0 => self.block(id).entry(0).prefix(),
+            0 => self.block(id).entry(0).whole(|entry| entry.prefix()),
             _ => self.lane(level, id).prefix(0),
         }
     }

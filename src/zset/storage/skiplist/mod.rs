@@ -18,21 +18,32 @@ mod check;
 mod edit;
 mod lane;
 mod links;
+mod pages;
 mod search;
 
 use super::block::Block;
 use super::memory::{Defragmenter, buffer_bytes, size_class};
+use super::prefetch::Extent;
 use arena::Arena;
 pub use arena::Id;
 pub use edit::{FILLED, Moved};
 use lane::Lane;
 pub use lane::Span;
+use pages::Pages;
 
 /// Where an entry is.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub struct Spot {
     pub block: Id,
     pub at: usize,
+}
+
+/// How much of a block to fetch, in cache lines from its end.
+#[derive(Clone, Copy)]
+pub enum Part {
+    Directory = 3,
+    /// More lines than this take longer to fetch than the few that a search would miss.
+    Whole = 32,
 }
 
 /// The link that leads down to a node.
@@ -63,6 +74,9 @@ impl<T> Node<T> {
 
 pub struct SkipList {
     blocks: Arena<Node<Block>>,
+    /// Where each block's bytes are, by id. This is small enough to stay in the caches, where the
+    /// nodes are not, and lets a block be fetched beside its node instead of after it.
+    extents: Pages<Extent>,
     /// `lanes[n]` is level `n + 1`, and so holds the links to level `n`.
     lanes: Vec<Arena<Node<Box<Lane>>>>,
     top: Id,
@@ -75,12 +89,13 @@ impl SkipList {
     pub fn new(first: Block, rest: impl Iterator<Item = Block>) -> Self {
         let mut list = Self {
             total: Span::of(&first),
-            block_bytes: first.heap_bytes(),
+            block_bytes: 0,
             blocks: Arena::default(),
+            extents: Pages::default(),
             lanes: Vec::new(),
             top: Id::new(0),
         };
-        let mut last = list.blocks.insert(Node::unlinked(first));
+        let mut last = list.add_block(first);
         list.add_level();
         for block in rest {
             list.adjust(0, last, Span::of(&block));
@@ -89,39 +104,50 @@ impl SkipList {
         list
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn total(&self) -> Span {
         self.total
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn block(&self, id: Id) -> &Block {
         &self.blocks[id].body
     }
 
-    #[inline]
+    /// Starts fetching a block and its node, without waiting for either.
+    #[inline(always)]
+    pub fn prefetch(&self, id: Id, part: Part) {
+        self.blocks.prefetch(id);
+        self.extents[id.index()].prefetch(part as usize);
+    }
+
+    #[inline(always)]
     pub fn next(&self, id: Id) -> Option<Id> {
         self.blocks[id].place.next
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn previous(&self, id: Id) -> Option<Id> {
         self.blocks[id].place.previous
     }
 
     /// Takes the block of a list that is down to one. The list is then only fit to be dropped.
-    pub fn take_sole_block(&mut self) -> Option<Block> {
-        (self.blocks.len() == 1).then(|| {
-            let id = self.first_block(self.lanes.len(), self.top);
-            self.edit(id, std::mem::take)
-        })
+    pub fn take_sole_block(&mut self) -> Block {
+        self.edit(self.first_block(self.lanes.len(), self.top), std::mem::take).0
+    }
+
+    /// How many blocks there are.
+    #[inline(always)]
+    pub fn blocks(&self) -> usize {
+        self.blocks.len()
     }
 
     pub fn heap_bytes(&self) -> usize {
         let level =
             |lanes: &Arena<_>| lanes.heap_bytes() + lanes.len() * size_class(size_of::<Lane>());
         let levels: usize = self.lanes.iter().map(level).sum();
-        self.blocks.heap_bytes() + self.block_bytes + buffer_bytes(&self.lanes) + levels
+        let blocks = self.blocks.heap_bytes() + self.extents.heap_bytes() + self.block_bytes;
+        blocks + buffer_bytes(&self.lanes) + levels
     }
 
     /// The number of levels, that of the blocks included.
@@ -134,9 +160,13 @@ impl SkipList {
         if (level, part) == (0, 0) {
             mover.vec(&mut self.lanes);
         }
+        if level == 0 && part < self.extents.len() {
+            self.extents.defragment(part, mover);
+        }
         match level.checked_sub(1) {
             None => self.blocks.defragment(part, mover, |mut node, mover| {
                 node.body.defragment(mover);
+                self.extents[part] = node.body.extent();
                 node
             }),
             Some(below) => self.lanes[below].defragment(part, mover, |node, mover| Node {
@@ -146,17 +176,17 @@ impl SkipList {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     fn lane(&self, level: usize, id: Id) -> &Lane {
         &self.lanes[level - 1][id].body
     }
 
-    #[inline]
+    #[inline(always)]
     fn lane_mut(&mut self, level: usize, id: Id) -> &mut Lane {
         &mut self.lanes[level - 1][id].body
     }
 
-    #[inline]
+    #[inline(always)]
     fn place(&self, level: usize, id: Id) -> Place {
         match level {
             0 => self.blocks[id].place,
@@ -164,7 +194,7 @@ impl SkipList {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     fn place_mut(&mut self, level: usize, id: Id) -> &mut Place {
         match level {
             0 => &mut self.blocks[id].place,
@@ -172,13 +202,30 @@ impl SkipList {
         }
     }
 
-    /// Every change to a block's size goes through here, which keeps the memory count.
-    #[inline]
-    fn edit<R>(&mut self, id: Id, change: impl FnOnce(&mut Block) -> R) -> R {
-        let block = &mut self.blocks[id].body;
-        self.block_bytes -= block.heap_bytes();
-        let result = change(block);
+    /// Gives a block an id. It is not linked yet.
+    fn add_block(&mut self, block: Block) -> Id {
         self.block_bytes += block.heap_bytes();
-        result
+        let extent = block.extent();
+        let id = self.blocks.insert(Node::unlinked(block));
+        if id.index() == self.extents.len() {
+            self.extents.push(extent);
+        }
+        self.extents[id.index()] = extent;
+        id
+    }
+
+    /// Every change to a block's size goes through here, which keeps its extent and the count of
+    /// memory. Returns the node too.
+    #[inline(always)]
+    fn edit<R>(&mut self, id: Id, change: impl FnOnce(&mut Block) -> R) -> (R, &Node<Block>) {
+        let node = &mut self.blocks[id];
+        let before = node.body.allocation();
+        self.block_bytes -= node.body.heap_bytes();
+        let result = change(&mut node.body);
+        self.block_bytes += node.body.heap_bytes();
+        if node.body.allocation() != before {
+            self.extents[id.index()] = node.body.extent();
+        }
+        (result, node)
     }
 }

@@ -1,9 +1,7 @@
 //! Finding a place in the skiplist: by key, by rank or by a predicate, and back from it to a rank.
 
-use std::ops::Range;
-
-use super::{Id, Lane, SkipList, Span, Spot};
-use crate::zset::entry::{Cut, Entry, partition_point};
+use super::{Id, Lane, Part, SkipList, Span, Spot};
+use crate::zset::entry::{Cut, Stored, partition_point};
 
 impl SkipList {
     /// Walks from the top to a block. `choose` gets each lane with its level, and picks a link.
@@ -20,29 +18,72 @@ impl SkipList {
     }
 
     /// The first entry under link `at` of a lane on `level`.
-    fn first_entry(&self, level: usize, lane: &Lane, at: usize) -> Entry<'_> {
+    fn first_entry(&self, level: usize, lane: &Lane, at: usize) -> Stored<'_> {
         self.block(self.first_block(level - 1, lane.children[at])).entry(0)
     }
 
-    /// For each cut, the block with the last entry below it, or else the first block.
-    ///
-    /// The searches go down side by side, each step fetching what the next will read, so that
-    /// their cache misses overlap. The blocks are on their way to the cache when this returns.
-    #[inline]
-    pub fn blocks_for<const N: usize>(&self, cuts: [&Cut<'_>; N]) -> [Id; N] {
-        let mut ids = [self.top; N];
-        for level in (1..self.height()).rev() {
-            let lanes = ids.map(|id| self.lane(level, id));
-            if level == 1 {
-                // The lowest lanes are too many to stay in the nearest caches.
-                lanes.iter().for_each(|lane| lane.prefetch());
-            }
-            for ((id, lane), cut) in ids.iter_mut().zip(lanes).zip(cuts) {
-                *id = lane.children[self.link_for(level, lane, cut)];
-            }
+    /// The lowest lane over the place of `cut`, on its way to the cache: such lanes are too many to
+    /// stay there. `pass` gets each link that leads to it.
+    #[inline(always)]
+    pub fn lane_for(&self, cut: &Cut<'_>, mut pass: impl FnMut(&Lane, usize)) -> &Lane {
+        let (mut id, mut level) = (self.top, self.lanes.len());
+        while level > 1 {
+            let lane = self.lane(level, id);
+            let at = self.link_for(level, lane, cut);
+            pass(lane, at);
+            (id, level) = (lane.children[at], level - 1);
         }
-        ids.map(|id| self.block(id)).iter().for_each(|block| block.prefetch());
-        ids
+        let lane = self.lane(1, id);
+        lane.prefetch();
+        lane
+    }
+
+    /// The link of a lowest lane to the block with the last entry below `cut`, or else to the first
+    /// block. That is on its way to the cache.
+    #[inline(always)]
+    pub fn block_for(&self, lane: &Lane, cut: &Cut<'_>) -> (usize, Id) {
+        let at = self.link_for(1, lane, cut);
+        self.prefetch(lane.children[at], Part::Whole);
+        (at, lane.children[at])
+    }
+
+    /// How many entries are below each cut. The searches take turns, so that their misses overlap.
+    #[inline(always)]
+    pub fn counts_below<const N: usize>(&self, cuts: [&Cut<'_>; N]) -> [usize; N] {
+        let (mut lanes, mut ids, mut counts) = ([None; N], [self.top; N], [0; N]);
+        for n in 0..N {
+            let lane =
+                self.lane_for(cuts[n], |lane, at| counts[n] += lane.span_before(at).members());
+            lane.prefetch_spans();
+            lanes[n] = Some(lane);
+        }
+        for (n, lane) in lanes.into_iter().flatten().enumerate() {
+            let at;
+            (at, ids[n]) = self.block_for(lane, cuts[n]);
+            counts[n] += lane.span_before(at).members();
+        }
+        for n in 0..N {
+            counts[n] += self.block(ids[n]).count_below(cuts[n]);
+        }
+        counts
+    }
+
+    /// Starts fetching the span that a write to a block changes.
+    #[inline(always)]
+    pub fn prefetch_span_over(&self, block: Id) {
+        if let Some(up) = self.blocks[block].place.up {
+            self.lane(1, up.lane).prefetch_span(up.at as usize);
+        }
+    }
+
+    /// Starts fetching the lane over a block, for a write that may move to a neighbour.
+    #[inline(always)]
+    pub fn prefetch_lane_over(&self, block: Id) {
+        if let Some(up) = self.blocks[block].place.up {
+            let lane = self.lane(1, up.lane);
+            lane.prefetch();
+            lane.prefetch_span(up.at as usize);
+        }
     }
 
     /// Whether `cut` falls inside the block with this id, which may since have been dropped.
@@ -53,20 +94,19 @@ impl SkipList {
 
     #[inline(always)]
     fn link_for(&self, level: usize, lane: &Lane, cut: &Cut<'_>) -> usize {
-        let tied = lane.links_with(cut.prefix);
-        let below =
-            if tied.is_empty() { tied.start } else { self.break_tie(level, lane, cut, tied) };
-        below.saturating_sub(1)
+        let below = lane.links_below(cut.high);
+        below.unwrap_or_else(|| self.break_tie(level, lane, cut)).saturating_sub(1)
     }
 
-    /// The first of the `tied` links that is not below `cut`, going by whole entries.
+    /// How many links are below `cut`, going by whole prefixes, and where those tie by whole entries.
     #[inline(never)]
-    fn break_tie(&self, level: usize, lane: &Lane, cut: &Cut<'_>, tied: Range<usize>) -> usize {
+    fn break_tie(&self, level: usize, lane: &Lane, cut: &Cut<'_>) -> usize {
+        let tied = lane.links_with(cut.prefix());
         partition_point(tied, |at| cut.is_above(self.first_entry(level, lane, at)))
     }
 
     /// How many entries, from the first, `below` holds for.
-    pub fn count_while(&self, below: impl Fn(Entry<'_>) -> bool) -> usize {
+    pub fn count_while(&self, below: impl Fn(Stored<'_>) -> bool) -> usize {
         let id = self.descend(|level, lane| {
             partition_point(1..lane.len(), |at| below(self.first_entry(level, lane, at))) - 1
         });
@@ -101,7 +141,7 @@ impl SkipList {
     }
 
     /// Everything in the blocks before this one.
-    #[inline]
+    #[inline(always)]
     pub fn span_before(&self, block: Id) -> Span {
         let mut span = Span::default();
         let mut up = self.blocks[block].place.up;

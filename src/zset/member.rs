@@ -1,0 +1,175 @@
+//! A member as a set holds it: a stem that it shares with its neighbours, and the rest.
+
+use std::cmp::Ordering;
+use std::hash::{Hash, Hasher};
+use std::ops::Deref;
+
+use arrayvec::ArrayVec;
+
+use crate::score::{is_same, leading_word};
+
+/// A member of this many bytes or more is always held whole.
+pub(super) const LONG_MEMBER: usize = 127;
+
+/// The start of a member, such as `user:00`: up to seven bytes, above their number. Stems order as
+/// their bytes do.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) struct Stem(u64);
+
+impl Stem {
+    pub const LONGEST: usize = 7;
+
+    /// The first `len` bytes of `member`, or all if it has fewer.
+    #[inline(always)]
+    pub fn of(member: &[u8], len: usize) -> Self {
+        Self::of_word(leading_word(member), len.min(member.len()))
+    }
+
+    #[inline(always)]
+    fn of_word(word: u64, len: usize) -> Self {
+        Self(word & !(u64::MAX >> (8 * len)) | len as u64)
+    }
+
+    #[inline(always)]
+    pub fn len(self) -> usize {
+        self.0 as usize & Self::LONGEST
+    }
+
+    #[inline(always)]
+    pub fn starts(self, member: &[u8]) -> bool {
+        Self::of(member, self.len()) == self
+    }
+
+    /// What both start with.
+    pub fn shared_with(self, other: Self) -> Self {
+        let alike = (self.0 ^ other.0).leading_zeros() as usize / 8;
+        Self::of_word(self.0, alike.min(self.len()).min(other.len()))
+    }
+}
+
+#[derive(Debug, Clone, Copy)]
+pub struct Member<'a> {
+    pub(super) stem: Stem,
+    pub(super) rest: &'a [u8],
+}
+
+impl<'a> Member<'a> {
+    #[inline(always)]
+    pub fn len(self) -> usize {
+        self.stem.len() + self.rest.len()
+    }
+
+    pub fn is_empty(self) -> bool {
+        self.len() == 0
+    }
+
+    /// How it orders against `other`.
+    #[inline]
+    pub fn compare(self, other: &[u8]) -> Ordering {
+        let stem = Stem::of(other, self.stem.len());
+        self.stem.cmp(&stem).then_with(|| {
+            let (own, other) = (self.rest, &other[stem.len()..]);
+            leading_word(own).cmp(&leading_word(other)).then_with(|| own.cmp(other))
+        })
+    }
+
+    /// The member in one piece.
+    #[inline(always)]
+    pub fn bytes(self) -> MemberBytes<'a> {
+        let (stem, mut bytes) = (self.stem.len(), MemberBytes::from(self.rest));
+        if stem > 0 {
+            bytes.joined.extend(self.stem.0.to_be_bytes());
+            bytes.joined.truncate(stem);
+            bytes.joined.try_extend_from_slice(self.rest).expect("a long member has no stem");
+        }
+        bytes
+    }
+}
+
+impl<'a> From<&'a [u8]> for Member<'a> {
+    #[inline(always)]
+    fn from(whole: &'a [u8]) -> Self {
+        Self { stem: Stem::default(), rest: whole }
+    }
+}
+
+impl PartialEq<&[u8]> for Member<'_> {
+    #[inline(always)]
+    fn eq(&self, other: &&[u8]) -> bool {
+        self.stem.starts(other) && is_same(self.rest, &other[self.stem.len()..])
+    }
+}
+
+/// A member's bytes: borrowed if it is held whole, and else put together on the stack.
+pub struct MemberBytes<'a> {
+    whole: &'a [u8],
+    joined: ArrayVec<u8, LONG_MEMBER>,
+}
+
+impl<'a> From<&'a [u8]> for MemberBytes<'a> {
+    #[inline(always)]
+    fn from(whole: &'a [u8]) -> Self {
+        Self { whole, joined: ArrayVec::new() }
+    }
+}
+
+impl Deref for MemberBytes<'_> {
+    type Target = [u8];
+
+    #[inline(always)]
+    fn deref(&self) -> &[u8] {
+        if self.joined.is_empty() { self.whole } else { &self.joined }
+    }
+}
+
+impl AsRef<[u8]> for MemberBytes<'_> {
+    #[inline(always)]
+    fn as_ref(&self) -> &[u8] {
+        self
+    }
+}
+
+impl PartialEq for MemberBytes<'_> {
+    fn eq(&self, other: &Self) -> bool {
+        **self == **other
+    }
+}
+
+impl Eq for MemberBytes<'_> {}
+
+impl Hash for MemberBytes<'_> {
+    fn hash<H: Hasher>(&self, hasher: &mut H) {
+        (**self).hash(hasher);
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_member_compares_as_its_bytes_wherever_its_stem_ends() {
+        let texts: [&[u8]; 9] = [
+            b"",
+            b"\0",
+            b"\0\0",
+            b"a",
+            b"a\0",
+            b"a\x01",
+            b"abcdefg",
+            b"abcdefg\0",
+            b"abcdefgh\xFFjklmnop",
+        ];
+        for (text, other) in texts.into_iter().flat_map(|text| texts.map(|other| (text, other))) {
+            for len in 0..=Stem::LONGEST.min(text.len()) {
+                let member = Member { stem: Stem::of(text, len), rest: &text[len..] };
+                assert_eq!(&*member.bytes(), text);
+                assert_eq!(member.compare(other), text.cmp(other));
+                assert_eq!(member == other, text == other);
+                let alike = text[..len].iter().zip(other).take_while(|(a, b)| a == b).count();
+                let shared = member.stem.shared_with(Stem::of(other, Stem::LONGEST));
+                assert_eq!(shared, Stem::of(text, alike));
+            }
+        }
+    }
+}
