@@ -3,7 +3,7 @@
 use std::num::NonZeroU64;
 
 use super::rows::{Columns, reply_pairs, reply_rows};
-use crate::score::parse_number;
+use crate::score::{Text, parse_number};
 use crate::server::{
     Arg, Args, Awaiting, Call, Error, Quoted, Replicate, Reply, Result, Word, WriteKey, parse_count,
 };
@@ -42,10 +42,7 @@ impl Pop {
             Shape::Triple => {
                 reply.array(3);
                 reply.bytes(name.bytes());
-                for entry in entries {
-                    reply.bytes(&entry.member.bytes());
-                    reply.score(entry.score, kinds);
-                }
+                entries.for_each(|entry| reply.row(&mut Text::default(), entry, kinds));
             }
             Shape::Nested => {
                 reply.array(2);

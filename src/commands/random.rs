@@ -19,7 +19,7 @@ pub fn members(call: &mut Call<'_>) -> Result {
             .read(key)?
             .and_then(|value| value.set().sample_repeating(&mut rng, 1).next())
         {
-            Some(entry) => call.reply.bytes(&entry.member.bytes()),
+            Some(entry) => call.reply.member(entry.member),
             None => call.reply.nil(),
         }
         return Ok(());

@@ -106,9 +106,9 @@ impl Layout {
         reply.array(entries.len() * if self.columns == Columns::WithScores { 3 } else { 2 });
         let mut text = Text::default();
         for entry in entries {
-            reply.bytes(&entry.member.bytes());
-            if self.columns == Columns::WithScores {
-                reply.score_with(&mut text, entry.score, value.kinds());
+            match self.columns {
+                Columns::Members => reply.member(entry.member),
+                Columns::WithScores => reply.row(&mut text, entry, value.kinds()),
             }
             reply.integer(ranks.next(entry.score));
         }
@@ -123,15 +123,16 @@ pub fn reply_rows<'a>(
     kinds: Kinds<'_>,
     columns: Columns,
 ) {
-    let width = if columns == Columns::WithScores { 2 } else { 1 };
-    reply.array(entries.len() * width);
-    let mut text = Text::default();
-    for entry in entries {
-        reply.bytes(&entry.member.bytes());
-        if columns == Columns::WithScores {
-            reply.score_with(&mut text, entry.score, kinds);
-        }
+    if columns == Columns::Members {
+        reply.array(entries.len());
+        return entries.for_each(|entry| reply.member(entry.member));
     }
+    reply.array(2 * entries.len());
+    let mut text = Text::default();
+    entries.for_each(
+        #[inline(always)]
+        |entry| reply.row(&mut text, entry, kinds),
+    );
 }
 
 /// `[[member, score], ...]`
@@ -141,9 +142,9 @@ pub fn reply_pairs<'a>(
     kinds: Kinds<'_>,
 ) {
     reply.array(entries.len());
+    let mut text = Text::default();
     for entry in entries {
         reply.array(2);
-        reply.bytes(&entry.member.bytes());
-        reply.score(entry.score, kinds);
+        reply.row(&mut text, entry, kinds);
     }
 }

@@ -32,7 +32,7 @@ pub fn step(call: &mut Call<'_>) -> Result {
     let (next, mut entries) =
         value.map(|value| value.set().scan(cursor, count)).unwrap_or_default();
     if let Some(mut pattern) = pattern {
-        entries.retain(|entry| pattern.matches(&entry.member.bytes()));
+        entries.retain(|entry| entry.member.with(|member| pattern.matches(member)));
     }
     call.reply.array(2);
     call.reply.bytes(itoa::Buffer::new().format(next).as_bytes());

@@ -234,23 +234,34 @@ pub fn decode_integer(word: u64) -> Option<(i64, usize)> {
 }
 
 /// Visits the integers from 0 to below `limit` that `bytes` starts with, as far as its first word
-/// goes, and returns the bytes after them. This is [`decode`] cut down to the usual case.
+/// goes, and returns the bytes after them. This is [`decode`] cut down to the usual case, with no
+/// branch on a number's length.
 #[inline(always)]
 pub fn leading_integers(bytes: &[u8], limit: u32, mut visit: impl FnMut(u32)) -> &[u8] {
-    let (mut word, mut used) = (leading_word(bytes), 0);
-    while word >> 63 == 1 {
-        let width = (word & !1).leading_ones() as usize;
-        let code =
-            word.wrapping_shl(width as u32).wrapping_shr(64u32.wrapping_sub(7 * width as u32));
-        // Rotating turns the mark of a fraction into a number that is past any limit.
-        let whole = code.rotate_right(1);
-        if width > 4 || used + width > 8 || whole >= limit.into() {
-            break;
+    /// By a code's first five bits: what keeps its value, and its length in bits. That is past any
+    /// word for a negative number, a long one, or the zeros after the last.
+    static FORMS: [(u32, u32); 32] = {
+        let mut forms = [(0, 72); 32];
+        let mut lead = 0b10000;
+        while lead < 0b11111 {
+            let width = ((lead << 3) as u8).leading_ones();
+            forms[lead] = ((1 << (7 * width)) - 1, 8 * width);
+            lead += 1;
         }
-        visit(whole as u32);
-        (word, used) = (word << (8 * width), used + width);
+        forms
+    };
+    let (mut word, mut used) = (leading_word(bytes), 0);
+    loop {
+        let (mask, bits) = FORMS[(word >> 59) as usize];
+        word = word.rotate_left(bits);
+        // Rotating turns the mark of a fraction into a number that is past any limit.
+        let whole = (word as u32 & mask).rotate_right(1);
+        if used + bits > 64 || whole >= limit {
+            return &bytes[used as usize / 8..];
+        }
+        visit(whole);
+        used += bits;
     }
-    &bytes[used..]
 }
 
 /// How many low bytes of a double are not settled by its whole part.

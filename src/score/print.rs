@@ -1,5 +1,6 @@
 //! Writes scores as text.
 
+use std::hint::select_unpredictable;
 use std::io::Write;
 
 use arrayvec::ArrayVec;
@@ -44,7 +45,8 @@ impl Text {
         let (mut len, mut rest) = (0, score);
         if score.negative_zeros.is_empty() && kinds.is_plain() {
             rest.ordered = leading_integers(score.ordered, SMALL, |whole| {
-                len += write_small(whole, &mut self.narrow[len..])
+                // Eight numbers at most fill a word, so the remainder only spares a check.
+                len += write_small(whole, &mut self.narrow[len % 64..])
             });
         }
         if !rest.ordered.is_empty() {
@@ -85,6 +87,9 @@ fn write_components(
                 pen.put(b".");
                 pen.decimals(count % 100 * POWERS_OF_TEN[DECIMALS - 2]);
             }
+            (Magnitude::Hundredths(count @ 100..SMALL_HUNDREDTHS), Format::Tair) => {
+                pen.hundredths(count as u32)
+            }
             (Magnitude::Hundredths(count), _) => pen.fraction(hundredths(count), format),
             (Magnitude::Other(other), _) => pen.fraction(other, format),
         }
@@ -122,6 +127,7 @@ fn eight_digits(value: u64) -> u64 {
 }
 
 const SMALL: u32 = 1_000_000;
+const SMALL_HUNDREDTHS: u64 = 100 * SMALL as u64;
 
 /// The three digits of each number below 1,000, a digit to a byte and the first lowest.
 static TRIPLES: [u32; 1000] = {
@@ -173,6 +179,35 @@ impl Pen<'_> {
         let digits = u128::from(first) | u128::from(second) << 64;
         self.put(&(digits | u128::from_le_bytes([b'0'; DECIMALS])).to_le_bytes());
         self.len -= digits.leading_zeros() as usize / 8;
+    }
+
+    /// `%.17g` of the double nearest to so many hundredths, from 1 to below [`SMALL`].
+    ///
+    /// That double is off by 11 at most in its 17th digit. So the decimals are the hundredths and
+    /// then zeros, or one less and then nines, but for the last two.
+    #[inline(always)]
+    fn hundredths(&mut self, count: u32) {
+        let (whole, part, start) = (count / 100, count % 100, self.len);
+        self.integer(whole.into());
+        let decimals = DECIMALS + 1 - (self.len - start);
+        // Rounding to so many binary places adds `excess` hundredths of the last place.
+        let places = 52 - whole.ilog2();
+        let excess = 50 - (((u64::from(part) << places) + 50) % 100) as i64;
+        // No number this small lies halfway between two of 17 digits.
+        let error = (excess * POWERS_OF_TEN[decimals - 2] as i64 + (1 << (places - 1))) >> places;
+
+        let is_under = error < 0;
+        let pair =
+            |number: u32| ((TRIPLES[number as usize % 128] >> 8) as u16 | 0x3030).to_le_bytes();
+        let last = pair((error + 100 * i64::from(is_under)) as u32);
+        let part = pair(part - u32::from(is_under));
+        let text = &mut self.buffer[self.len % 16..][..DECIMALS + 3];
+        text[0] = b'.';
+        text[1..3].copy_from_slice(&part);
+        text[3..].fill(b'0' + 9 * u8::from(is_under));
+        text[decimals - 1..decimals + 1].copy_from_slice(&last);
+        let (kept, [_, end]) = select_unpredictable(error == 0, (2, part), (decimals, last));
+        self.len += 1 + kept - usize::from(end == b'0');
     }
 
     /// [`Self::double`], with a short way for `%.17g` of a fraction from a hundredth up.

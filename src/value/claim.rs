@@ -80,7 +80,7 @@ impl Value {
                 Some(lease) => leased(entry.score, kinds, lease, now.div_ceil(claim.unit as u64))?,
                 None => entry.score.into(),
             };
-            Ok(Job { member: entry.member.bytes().as_ref().into(), score })
+            Ok(Job { member: entry.member.bytes().into(), score })
         };
         let jobs = taken.map(job).collect::<Result<Vec<_>, Violation>>()?;
         match claim.lease {

@@ -133,7 +133,7 @@ impl Value {
             while !extras.deadlines.is_empty()
                 && let Some(entry) = entries.next()
             {
-                extras.deadlines.remove(&entry.member.bytes());
+                entry.member.with(|member| extras.deadlines.remove(member));
             }
             self.shed_extras();
         }

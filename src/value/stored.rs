@@ -112,7 +112,7 @@ pub fn save(value: &Value, writer: &mut impl Writer) {
 
 fn write_entries(set: &ZSet, kinds: Kinds<'_>, writer: &mut impl Writer) {
     for entry in set.entries(0..set.len(), Direction::Descending) {
-        writer.string(&entry.member.bytes());
+        entry.member.with(|member| writer.string(member));
         entry.score.numbers(kinds).for_each(|number| match number {
             Number::Double(value) => writer.double(*value),
             Number::Int(value) => writer.unsigned(value as u64),
@@ -187,7 +187,7 @@ fn read_deadlines(reader: &mut impl Reader, value: &mut Value) -> Result<(), Dam
     let deadlines = read_entries(reader, count, 1, Kinds::INT)?;
     for entry in deadlines.iter() {
         Deadline::new(Deadline::read(entry.score).milliseconds()).ok_or(Damage::LateDeadline)?;
-        value.set.score(&entry.member.bytes()).ok_or(Damage::StrayDeadline)?;
+        entry.member.with(|member| value.set.score(member)).ok_or(Damage::StrayDeadline)?;
     }
     value.extras_mut().deadlines = deadlines;
     value.shed_extras();

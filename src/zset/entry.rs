@@ -30,7 +30,10 @@ impl Stored<'_> {
     /// Lends the entry with its member in one piece.
     #[inline(always)]
     pub fn whole<T>(self, lend: impl FnOnce(Entry<'_>) -> T) -> T {
-        lend(Entry { score: self.score, member: &self.member.bytes() })
+        self.member.with(
+            #[inline(always)]
+            |member| lend(Entry { score: self.score, member }),
+        )
     }
 
     /// How it orders against `other`.

@@ -1,8 +1,7 @@
 //! A member as a set holds it: a stem that it shares with its neighbours, and the rest.
 
+use std::borrow::Cow;
 use std::cmp::Ordering;
-use std::hash::{Hash, Hasher};
-use std::ops::Deref;
 
 use arrayvec::ArrayVec;
 
@@ -73,16 +72,29 @@ impl<'a> Member<'a> {
         })
     }
 
-    /// The member in one piece.
+    /// Lends the member in one piece, which is put together on the stack if need be.
     #[inline(always)]
-    pub fn bytes(self) -> MemberBytes<'a> {
-        let (stem, mut bytes) = (self.stem.len(), MemberBytes::from(self.rest));
-        if stem > 0 {
-            bytes.joined.extend(self.stem.0.to_be_bytes());
-            bytes.joined.truncate(stem);
-            bytes.joined.try_extend_from_slice(self.rest).expect("a long member has no stem");
+    pub fn with<T>(self, lend: impl FnOnce(&[u8]) -> T) -> T {
+        let (stem, mut joined) = (self.stem.len(), ArrayVec::<u8, LONG_MEMBER>::new());
+        let mut join = |bytes: &[u8], len| {
+            joined.try_extend_from_slice(bytes).expect("a long member has no stem");
+            joined.truncate(len);
+        };
+        if stem > 0 && self.rest.len() <= 8 {
+            // Two words, and no call to `memcpy`.
+            let rest = leading_word(self.rest);
+            join(&(self.stem.0 & !0xFF | rest >> (8 * stem)).to_be_bytes(), 8);
+            join(&(rest << (64 - 8 * stem)).to_be_bytes(), self.len());
+        } else if stem > 0 {
+            join(&self.stem.0.to_be_bytes(), stem);
+            join(self.rest, self.len());
         }
-        bytes
+        lend(if stem > 0 { &joined } else { self.rest })
+    }
+
+    /// The member in one piece, to keep. It allocates if there is a stem.
+    pub fn bytes(self) -> Cow<'a, [u8]> {
+        if self.stem.len() > 0 { self.with(<[u8]>::to_vec).into() } else { self.rest.into() }
     }
 }
 
@@ -97,49 +109,6 @@ impl PartialEq<&[u8]> for Member<'_> {
     #[inline(always)]
     fn eq(&self, other: &&[u8]) -> bool {
         self.stem.starts(other) && is_same(self.rest, &other[self.stem.len()..])
-    }
-}
-
-/// A member's bytes: borrowed if it is held whole, and else put together on the stack.
-pub struct MemberBytes<'a> {
-    whole: &'a [u8],
-    joined: ArrayVec<u8, LONG_MEMBER>,
-}
-
-impl<'a> From<&'a [u8]> for MemberBytes<'a> {
-    #[inline(always)]
-    fn from(whole: &'a [u8]) -> Self {
-        Self { whole, joined: ArrayVec::new() }
-    }
-}
-
-impl Deref for MemberBytes<'_> {
-    type Target = [u8];
-
-    #[inline(always)]
-    fn deref(&self) -> &[u8] {
-        if self.joined.is_empty() { self.whole } else { &self.joined }
-    }
-}
-
-impl AsRef<[u8]> for MemberBytes<'_> {
-    #[inline(always)]
-    fn as_ref(&self) -> &[u8] {
-        self
-    }
-}
-
-impl PartialEq for MemberBytes<'_> {
-    fn eq(&self, other: &Self) -> bool {
-        **self == **other
-    }
-}
-
-impl Eq for MemberBytes<'_> {}
-
-impl Hash for MemberBytes<'_> {
-    fn hash<H: Hasher>(&self, hasher: &mut H) {
-        (**self).hash(hasher);
     }
 }
 

@@ -18,7 +18,7 @@ mod storage;
 pub(crate) mod tests;
 
 pub use entry::{Cut, Direction, Entry, Side, Stored};
-pub use member::{Member, MemberBytes};
+pub use member::Member;
 pub use pattern::{Pattern, PatternError};
 pub use rank::{RowRanks, Ties};
 pub use storage::{Builder, Defragmenter, Found, RepeatedMember, Written, ZSet, size_class};

@@ -132,7 +132,7 @@ unsafe extern "C" fn rewrite(io: Io, key: Name, value: *mut c_void) {
         let mut words = Vec::new();
         while let Some(entry) = entries.next_if(|entry| has_room(words.len() / 2, entry.member)) {
             let score = text.print(entry.score, kinds, Format::Tair);
-            words.extend([score, &entry.member.bytes()].map(OwnedString::new));
+            words.extend([OwnedString::new(score), entry.member.with(OwnedString::new)]);
         }
         emit(c"EXZADD", head, words);
     }
@@ -143,7 +143,7 @@ unsafe extern "C" fn rewrite(io: Io, key: Name, value: *mut c_void) {
         while let Some((_, member)) =
             deadlines.next_if(|next| next.0 == deadline && has_room(members.len(), next.1))
         {
-            members.push(OwnedString::new(&member.bytes()));
+            members.push(member.with(OwnedString::new));
         }
         let [time, count] = [deadline.milliseconds(), members.len() as u64].map(|n| n.to_string());
         emit(c"EXZPEXPIREAT", &[time.as_bytes(), b"MEMBERS", count.as_bytes()], members);

@@ -6,6 +6,7 @@ use std::marker::PhantomData;
 use super::{Context, api, c_string};
 use crate::score::{Kinds, ScoreRef, Text};
 use crate::server::{Error, settings};
+use crate::zset::{Member, Stored};
 
 pub struct Reply<'a> {
     context: Context,
@@ -44,6 +45,11 @@ impl Reply<'_> {
         };
     }
 
+    #[inline(always)]
+    pub fn member(&mut self, member: Member<'_>) {
+        member.with(|member| self.bytes(member));
+    }
+
     /// Starts an array. Exactly `len` replies must follow.
     #[inline]
     pub fn array(&mut self, len: usize) {
@@ -70,13 +76,21 @@ impl Reply<'_> {
     }
 
     pub fn score(&mut self, score: ScoreRef<'_>, kinds: Kinds<'_>) {
-        self.score_with(&mut Text::default(), score, kinds);
+        self.bytes(Text::default().print(score, kinds, settings::score_format()));
     }
 
-    /// For a loop, which can keep one `text` for all of its scores.
+    /// A member and then its score. A loop can keep one `text` for all of its rows.
     #[inline(always)]
-    pub fn score_with(&mut self, text: &mut Text, score: ScoreRef<'_>, kinds: Kinds<'_>) {
-        self.bytes(text.print(score, kinds, settings::score_format()));
+    pub fn row(&mut self, text: &mut Text, entry: Stored<'_>, kinds: Kinds<'_>) {
+        // Both are written before either is copied, or the copy would wait for the writing.
+        entry.member.with(
+            #[inline(always)]
+            |member| {
+                let score = text.print(entry.score, kinds, settings::score_format());
+                self.bytes(member);
+                self.bytes(score);
+            },
+        );
     }
 
     #[inline]

@@ -36,9 +36,9 @@ impl Source for ZSet {
     }
 
     fn for_each<'a>(&'a self, visit: &mut dyn FnMut(&[u8], Held<'a>) -> ControlFlow<()>) {
-        let _ = self
-            .iter()
-            .try_for_each(|entry| visit(&entry.member.bytes(), Held::Score(entry.score)));
+        let _ = self.iter().try_for_each(|entry| {
+            entry.member.with(|member| visit(member, Held::Score(entry.score)))
+        });
     }
 
     fn look_up<'a>(&'a self, members: &[&[u8]], visit: &mut dyn FnMut(Option<Held<'a>>)) {

@@ -46,7 +46,7 @@ impl Large {
         })
     }
 
-    /// [`Self::find`], after [`Self::prefetch_members`] or [`Self::prefetch_writes`].
+    /// [`Self::find`], after [`Self::prefetch_members`] or [`Self::plan_writes`].
     #[inline(always)]
     pub fn find_fetched(&self, member: &[u8], hash: MemberHash) -> Lookup<'_> {
         self.find_from(self.index.probe(hash).seek(), member, hash, |_| ())
@@ -107,27 +107,30 @@ impl Large {
         }
     }
 
-    /// Readies the cache for writing members with these hashes at these cuts. Returns the blocks that
-    /// the cuts now fall in.
-    pub fn prefetch_writes<const N: usize>(
+    /// For members with these hashes that are to be written at these cuts: the block that each cut
+    /// now falls in, and the one that likely holds the member. Their fetching has begun.
+    pub fn plan_writes<const N: usize>(
         &self,
         hashes: &[MemberHash; N],
         cuts: &[Cut<'_>; N],
-    ) -> [Id; N] {
-        let started: [_; N] = from_fn(|n| {
-            let probe = self.index.probe(hashes[n]);
-            probe.prefetch();
-            (probe, self.list.lane_for(&cuts[n], |_, _| ()))
-        });
-        from_fn(|n| {
-            let (probe, lane) = started[n];
-            if let Some(id) = probe.seek().block() {
-                self.list.prefetch(id, Part::Whole);
-            }
-            let (at, destination) = self.list.block_for(lane, &cuts[n]);
-            lane.prefetch_span(at);
-            destination
-        })
+    ) -> [[Id; 2]; N] {
+        let probes: [_; N] = from_fn(|n| self.index.probe(hashes[n]));
+        probes.iter().for_each(Probe::prefetch);
+        let destinations = self.list.blocks_for(cuts);
+        let plans: [_; N] =
+            from_fn(|n| [destinations[n], probes[n].seek().block().unwrap_or(destinations[n])]);
+        plans.as_flattened().iter().for_each(|&id| self.list.prefetch(id, Part::Start));
+        plans
+    }
+
+    /// Fetches the rest of a plan's blocks, which may since have been dropped.
+    #[inline(always)]
+    pub fn prefetch_plan(&self, [destination, present]: [Id; 2]) {
+        self.list.prefetch(destination, Part::Whole);
+        if present != destination {
+            self.list.prefetch(present, Part::Whole);
+            self.list.prefetch_span_over(present);
+        }
     }
 
     /// Every entry whose member has this hash.

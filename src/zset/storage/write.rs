@@ -15,7 +15,9 @@ use crate::score::{Score, ScoreRef};
 use crate::zset::entry::{Cut, Entry};
 
 /// How many writes fetch their memory side by side.
-const GROUP: usize = 8;
+const GROUP: usize = 20;
+/// How many writes before its own a block is asked for.
+const AHEAD: usize = 2;
 /// A set of up to so many members stays in the processor's caches, and gains nothing by that.
 const CACHED: usize = if cfg!(test) { 16 } else { 16_384 };
 
@@ -168,17 +170,22 @@ impl ZSet {
         admit: impl Fn(Option<ScoreRef<'_>>, ScoreRef<'_>) -> bool,
         mut visit: impl FnMut(Written),
     ) {
-        let hashes = group.map(|entry| MemberHash::of(entry.member));
-        let cuts = group.map(Cut::before);
-        let hints = self.large().map(|large| large.prefetch_writes(&hashes, &cuts));
+        let hashes: [_; GROUP] = from_fn(|n| MemberHash::of(group[n].member));
+        let cuts: [_; GROUP] = from_fn(|n| Cut::before(group[n]));
+        let plans = self.large().map(|large| {
+            let plans = large.plan_writes(&hashes, &cuts);
+            plans[..AHEAD].iter().for_each(|&plan| large.prefetch_plan(plan));
+            plans
+        });
         for (n, (entry, cut)) in group.iter().zip(&cuts).enumerate() {
             let admit = |present: Option<ScoreRef<'_>>| admit(present, entry.score);
-            let Some((large, hints)) = self.large().zip(hints.as_ref()) else {
+            let Some((large, plans)) = self.large().zip(plans.as_ref()) else {
                 visit(self.put(*entry, admit));
                 continue;
             };
+            plans.get(n + AHEAD).inspect(|&&plan| large.prefetch_plan(plan));
             // The writes before this one may have moved its place to another block.
-            let destination = Some(hints[n]).filter(|&id| large.list.surrounds(id, cut));
+            let destination = Some(plans[n][0]).filter(|&id| large.list.surrounds(id, cut));
             let (located, present) =
                 Located::of(hashes[n], large.find_fetched(entry.member, hashes[n]));
             let held_back = Written::held_back(present, entry.score, admit);
@@ -194,8 +201,8 @@ impl ZSet {
 
     /// Removes each member that is there, their cache misses overlapping.
     pub fn remove_each(&mut self, members: &[impl AsRef<[u8]>]) {
-        for group in members.chunks(2 * GROUP) {
-            let hashes: ArrayVec<_, { 2 * GROUP }> =
+        for group in members.chunks(GROUP) {
+            let hashes: ArrayVec<_, { GROUP }> =
                 group.iter().map(|member| MemberHash::of(member.as_ref())).collect();
             self.large().inspect(|large| large.prefetch_members(&hashes));
             for (member, hash) in group.iter().zip(hashes) {

@@ -101,7 +101,7 @@ impl Block {
     pub fn retagged(mut self) -> Self {
         for at in 0..self.len() {
             let tag = self.tags_offset() + at;
-            self.bytes[tag] = MemberHash::cheap(&self.entry(at).member.bytes()).tag();
+            self.bytes[tag] = self.entry(at).member.with(MemberHash::cheap).tag();
         }
         self
     }
@@ -231,14 +231,14 @@ struct Gap<'a> {
 /// Copies `bytes` to the start of `room`, and returns the rest of that. A score or an id is most
 /// often two overlapping moves, which cost less than a call to `memcpy`.
 #[inline(always)]
-fn put<'a>(room: &'a mut [u8], bytes: &[u8]) -> &'a mut [u8] {
+pub(super) fn put<'a>(room: &'a mut [u8], bytes: &[u8]) -> &'a mut [u8] {
     let (target, rest) = room.split_at_mut(bytes.len());
     if let (Some(head), Some(tail), ..=8) =
         (bytes.first_chunk::<4>(), bytes.last_chunk::<4>(), bytes.len())
     {
         target[..4].copy_from_slice(head);
         target[bytes.len() - 4..].copy_from_slice(tail);
-    } else {
+    } else if !bytes.is_empty() {
         target.copy_from_slice(bytes);
     }
     rest

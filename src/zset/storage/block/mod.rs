@@ -186,7 +186,7 @@ impl Block {
     /// The hash of the member at `at`, at a cost that does not grow with a long member.
     #[inline]
     pub fn hash(&self, at: usize) -> MemberHash {
-        self.long.hash(at).unwrap_or_else(|| MemberHash::of(&self.entry(at).member.bytes()))
+        self.long.hash(at).unwrap_or_else(|| self.entry(at).member.with(MemberHash::of))
     }
 
     #[inline]

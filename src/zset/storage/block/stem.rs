@@ -3,6 +3,7 @@
 //! An empty block takes the longest stem that its first member allows. A member that starts
 //! otherwise shortens it, and only a split lengthens it again, so few writes rewrite a block.
 
+use super::edit::put;
 use super::{Block, DIRECTORY_BYTES, SHAPED, offset};
 use crate::zset::member::{LONG_MEMBER, Stem};
 use crate::zset::storage::memory::size_class;
@@ -23,7 +24,7 @@ impl Block {
     pub fn lengthen_stem(&mut self) {
         let members = self.entries().map(|entry| entry.member);
         let stems = members.filter(|member| member.len() < LONG_MEMBER);
-        let mut stems = stems.map(|member| Stem::of(&member.bytes(), Stem::LONGEST));
+        let mut stems = stems.map(|member| member.with(|member| Stem::of(member, Stem::LONGEST)));
         let longer = |stem: Stem| (stem != self.stem).then_some(stem);
         let first = stems.next().and_then(longer);
         let shared = first.and_then(|first| stems.try_fold(first, |a, b| longer(a.shared_with(b))));
@@ -46,15 +47,15 @@ impl Block {
             for (at, end) in tail[..2 * self.len()].as_chunks_mut().0.iter_mut().enumerate() {
                 let (entry, old) = (self.entry(at), &self.bytes[self.start(at)..offset(*end)]);
                 let (score, after) = old.split_at(entry.score.ordered.len());
-                let member = entry.member.bytes();
-                let (rest, trailer): (&[u8], _) = match member.len() {
-                    LONG_MEMBER.. => (&[], after),
-                    _ => (&member[stem.len()..], &after[entry.member.rest.len()..]),
+                let room = put(&mut entries[used..], score);
+                let (room, trailer) = match entry.member.len() {
+                    LONG_MEMBER.. => (room, after),
+                    _ => (
+                        entry.member.with(|member| put(room, &member[stem.len()..])),
+                        &after[entry.member.rest.len()..],
+                    ),
                 };
-                for part in [score, rest, trailer] {
-                    entries[used..][..part.len()].copy_from_slice(part);
-                    used += part.len();
-                }
+                used = size - directory - put(room, trailer).len();
                 *end = (u16::from_ne_bytes(*end) & !(SHAPED - 1) | used as u16).to_ne_bytes();
             }
             (self.bytes, self.used) = (bytes.into_boxed_slice(), used as u16);

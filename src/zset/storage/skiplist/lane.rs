@@ -107,15 +107,24 @@ impl Lane {
         (self.highs[at], self.lows[at]) = (prefix.high, prefix.low);
     }
 
-    /// How many links have a prefix below any that starts with `high`, or else `None` if some
-    /// prefix may start with it.
+    /// For each lane, how many links have a prefix whose first word is below that lane's of `highs`.
+    /// The searches go in step, so that their cache misses overlap.
     #[inline(always)]
-    pub fn links_below(&self, high: u64) -> Option<usize> {
-        let mut below = 0;
+    pub fn links_below<const N: usize>(lanes: &[&Self; N], highs: &[u64; N]) -> [usize; N] {
+        let mut below = [0; N];
         for step in (0..SEARCHED.ilog2()).rev().map(|power| 1 << power) {
-            below = select_unpredictable(self.highs[below + step - 1] < high, below + step, below);
+            for (below, (lane, &high)) in below.iter_mut().zip(lanes.iter().zip(highs)) {
+                let is_below = lane.highs[(*below + step - 1) % SEARCHED] < high;
+                *below = select_unpredictable(is_below, *below + step, *below);
+            }
         }
-        (self.highs[below] != high).then_some(below)
+        below
+    }
+
+    /// Whether the first link that is not below `high` may have a prefix that starts with it.
+    #[inline(always)]
+    pub fn may_tie(&self, below: usize, high: u64) -> bool {
+        self.highs[below % SEARCHED] == high
     }
 
     /// The links that have this prefix, or the empty range where they would be.

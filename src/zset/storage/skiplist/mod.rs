@@ -41,6 +41,8 @@ pub struct Spot {
 /// How much of a block to fetch, in cache lines from its end.
 #[derive(Clone, Copy)]
 pub enum Part {
+    /// Enough to have its page's address translated, which is half of the wait.
+    Start = 1,
     Directory = 3,
     /// More lines than this take longer to fetch than the few that a search would miss.
     Whole = 32,
@@ -118,7 +120,7 @@ impl SkipList {
     #[inline(always)]
     pub fn prefetch(&self, id: Id, part: Part) {
         self.blocks.prefetch(id);
-        self.extents[id.index()].prefetch(part as usize);
+        self.extents.get(id.index()).inspect(|extent| extent.prefetch(part as usize));
     }
 
     #[inline(always)]

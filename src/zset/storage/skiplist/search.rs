@@ -1,5 +1,7 @@
 //! Finding a place in the skiplist: by key, by rank or by a predicate, and back from it to a rank.
 
+use std::array::from_fn;
+
 use super::{Id, Lane, Part, SkipList, Span, Spot};
 use crate::zset::entry::{Cut, Stored, partition_point};
 
@@ -47,6 +49,22 @@ impl SkipList {
         (at, lane.children[at])
     }
 
+    /// The block for each of many cuts. So many searches keep the memory busy with only the cache
+    /// lines that they need.
+    pub fn blocks_for<const N: usize>(&self, cuts: &[Cut<'_>; N]) -> [Id; N] {
+        let (highs, mut ids) = (from_fn(|n| cuts[n].high), [self.top; N]);
+        for level in (1..self.height()).rev() {
+            let lanes: [_; N] = from_fn(|n| self.lane(level, ids[n]));
+            let below = Lane::links_below(&lanes, &highs);
+            for (n, lane) in lanes.into_iter().enumerate() {
+                let at = self.link_after_search(level, lane, &cuts[n], below[n]);
+                lane.prefetch_span(at);
+                ids[n] = lane.children[at];
+            }
+        }
+        ids
+    }
+
     /// How many entries are below each cut. The searches take turns, so that their misses overlap.
     #[inline(always)]
     pub fn counts_below<const N: usize>(&self, cuts: [&Cut<'_>; N]) -> [usize; N] {
@@ -71,7 +89,7 @@ impl SkipList {
     /// Starts fetching the span that a write to a block changes.
     #[inline(always)]
     pub fn prefetch_span_over(&self, block: Id) {
-        if let Some(up) = self.blocks[block].place.up {
+        if let Some(up) = self.blocks.get(block).and_then(|node| node.place.up) {
             self.lane(1, up.lane).prefetch_span(up.at as usize);
         }
     }
@@ -94,8 +112,14 @@ impl SkipList {
 
     #[inline(always)]
     fn link_for(&self, level: usize, lane: &Lane, cut: &Cut<'_>) -> usize {
-        let below = lane.links_below(cut.high);
-        below.unwrap_or_else(|| self.break_tie(level, lane, cut)).saturating_sub(1)
+        let [below] = Lane::links_below(&[lane], &[cut.high]);
+        self.link_after_search(level, lane, cut, below)
+    }
+
+    #[inline(always)]
+    fn link_after_search(&self, level: usize, lane: &Lane, cut: &Cut<'_>, below: usize) -> usize {
+        let is_tie = lane.may_tie(below, cut.high);
+        (if is_tie { self.break_tie(level, lane, cut) } else { below }).saturating_sub(1)
     }
 
     /// How many links are below `cut`, going by whole prefixes, and where those tie by whole entries.
