@@ -17,7 +17,7 @@ use crate::zset::entry::{Cut, Entry};
 /// How many writes fetch their memory side by side.
 const GROUP: usize = 20;
 /// How many writes before its own a block is asked for.
-const AHEAD: usize = 2;
+const AHEAD: usize = 1;
 /// A set of up to so many members stays in the processor's caches, and gains nothing by that.
 const CACHED: usize = if cfg!(test) { 16 } else { 16_384 };
 
