@@ -282,6 +282,19 @@ fn hundredths_are_one_score_however_they_are_written() {
 }
 
 #[test]
+fn hundredths_print_as_libc_at_every_size() {
+    // The error in the 17th digit follows from the hundredths, the power of two and the power of ten.
+    let edges = (0..22).map(|power| 1 << power).chain((0..8).map(|power| 10u64.pow(power)));
+    for count in edges.flat_map(|whole| 100 * (whole - 1)..100 * (whole + 1)) {
+        let value = count as f64 / 100.0;
+        for value in [value, -value] {
+            let expected = format!("{0}#{0}", libc_print(value));
+            assert_eq!(print(&score_of(&[value; 2]), Format::Tair), expected);
+        }
+    }
+}
+
+#[test]
 fn every_kind_of_dimension_keeps_order_and_reads_back() {
     let mut rng = StdRng::seed_from_u64(6);
     let mut any_number = |domain| match domain {

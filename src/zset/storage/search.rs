@@ -44,7 +44,7 @@ impl ZSet {
     #[inline]
     pub fn score(&self, member: &[u8]) -> Option<ScoreRef<'_>> {
         Some(match &self.body {
-            Body::Small(block) => find_in_small(block, member)?.1.score,
+            Body::Small(block) => block.find_in_small(member).1?.1.score,
             Body::Large(large) => large.find(member, MemberHash::of(member), |_| ()).found?.1.score,
         })
     }
@@ -67,7 +67,7 @@ impl ZSet {
     pub fn find(&self, member: &[u8]) -> Option<Found<'_>> {
         Some(match &self.body {
             Body::Small(block) => {
-                Found { block, at: find_in_small(block, member)?.0, before: Span::default() }
+                Found { block, at: block.find_in_small(member).1?.0, before: Span::default() }
             }
             Body::Large(large) => {
                 let mut before = Span::default();
@@ -135,13 +135,6 @@ impl ZSet {
             Body::Large(large) => large.list.total().runs(),
         }
     }
-}
-
-/// The position and entry of a member of a small set.
-#[inline(always)]
-fn find_in_small<'a>(block: &'a Block, member: &[u8]) -> Option<(usize, Stored<'a>)> {
-    block.prefetch();
-    block.find(member, MemberHash::cheap(member))
 }
 
 /// Visits each member with its hash, once what finding it reads is on its way to the cache.

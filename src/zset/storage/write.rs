@@ -16,8 +16,8 @@ use crate::zset::entry::{Cut, Entry};
 
 /// How many writes fetch their memory side by side.
 const GROUP: usize = 20;
-/// How many writes before its own a block is asked for.
-const AHEAD: usize = 1;
+/// The same, for those that do not fill a [`GROUP`].
+const SHORT_GROUP: usize = 4;
 /// A set of up to so many members stays in the processor's caches, and gains nothing by that.
 const CACHED: usize = if cfg!(test) { 16 } else { 16_384 };
 
@@ -62,10 +62,8 @@ impl Located {
     /// Returns the member's score too.
     #[inline(always)]
     fn in_small<'a>(block: &'a Block, member: &[u8]) -> (Self, Option<ScoreRef<'a>>) {
-        block.prefetch();
-        let hash = MemberHash::cheap(member);
-        let found =
-            block.find(member, hash).map(|(at, entry)| (Spot { block: Id::new(0), at }, entry));
+        let (hash, found) = block.find_in_small(member);
+        let found = found.map(|(at, entry)| (Spot { block: Id::new(0), at }, entry));
         Self::of(hash, Lookup { found, slot: Position::default() })
     }
 
@@ -152,29 +150,30 @@ impl ZSet {
         admit: impl Fn(Option<ScoreRef<'_>>, ScoreRef<'_>) -> bool,
         mut visit: impl FnMut(Written),
     ) {
-        while let Some(entry) = entries.next() {
-            if entries.len() >= GROUP - 1 && self.len() > CACHED {
-                let group =
-                    from_fn(|n| if n == 0 { entry } else { entries.next().unwrap_or(entry) });
-                self.put_group(group, &admit, &mut visit);
-            } else {
-                visit(self.put(entry, |present| admit(present, entry.score)));
+        while let Some(first) = entries.next() {
+            let together = if self.len() > CACHED { 1 + entries.len() } else { 1 };
+            let take = |n| if n == 0 { first } else { entries.next().unwrap_or(first) };
+            match together {
+                GROUP.. => self.put_group::<GROUP>(from_fn(take), &admit, &mut visit),
+                SHORT_GROUP.. => self.put_group::<SHORT_GROUP>(from_fn(take), &admit, &mut visit),
+                _ => visit(self.put(first, |present| admit(present, first.score))),
             }
         }
     }
 
+    /// Finds where all the entries go, and then fetches each one's blocks during the write before.
     #[inline(never)]
-    fn put_group(
+    fn put_group<const N: usize>(
         &mut self,
-        group: [Entry<'_>; GROUP],
+        group: [Entry<'_>; N],
         admit: impl Fn(Option<ScoreRef<'_>>, ScoreRef<'_>) -> bool,
         mut visit: impl FnMut(Written),
     ) {
-        let hashes: [_; GROUP] = from_fn(|n| MemberHash::of(group[n].member));
-        let cuts: [_; GROUP] = from_fn(|n| Cut::before(group[n]));
+        let hashes: [_; N] = from_fn(|n| MemberHash::of(group[n].member));
+        let cuts: [_; N] = from_fn(|n| Cut::before(group[n]));
         let plans = self.large().map(|large| {
             let plans = large.plan_writes(&hashes, &cuts);
-            plans[..AHEAD].iter().for_each(|&plan| large.prefetch_plan(plan));
+            large.prefetch_plan(plans[0]);
             plans
         });
         for (n, (entry, cut)) in group.iter().zip(&cuts).enumerate() {
@@ -183,7 +182,7 @@ impl ZSet {
                 visit(self.put(*entry, admit));
                 continue;
             };
-            plans.get(n + AHEAD).inspect(|&&plan| large.prefetch_plan(plan));
+            plans.get(n + 1).inspect(|&&plan| large.prefetch_plan(plan));
             // The writes before this one may have moved its place to another block.
             let destination = Some(plans[n][0]).filter(|&id| large.list.surrounds(id, cut));
             let (located, present) =
@@ -202,7 +201,7 @@ impl ZSet {
     /// Removes each member that is there, their cache misses overlapping.
     pub fn remove_each(&mut self, members: &[impl AsRef<[u8]>]) {
         for group in members.chunks(GROUP) {
-            let hashes: ArrayVec<_, { GROUP }> =
+            let hashes: ArrayVec<_, GROUP> =
                 group.iter().map(|member| MemberHash::of(member.as_ref())).collect();
             self.large().inspect(|large| large.prefetch_members(&hashes));
             for (member, hash) in group.iter().zip(hashes) {
@@ -215,8 +214,8 @@ impl ZSet {
     fn remove_hashed(&mut self, member: &[u8], known: Option<MemberHash>) -> bool {
         match &mut self.body {
             Body::Small(block) => {
-                let Some(spot) = Located::in_small(block, member).0.spot else { return false };
-                block.remove(spot.at..spot.at + 1);
+                let (_, Some((at, _))) = block.find_in_small(member) else { return false };
+                block.remove(at..at + 1);
             }
             Body::Large(large) => {
                 let hash = known.unwrap_or_else(|| MemberHash::of(member));

@@ -162,6 +162,38 @@ fn a_queue_matches_the_model_from_either_end() {
 }
 
 #[test]
+fn writes_in_groups_match_the_model_while_their_blocks_split_and_merge() {
+    let mut rng = StdRng::seed_from_u64(15);
+    for shape in &Shape::ALL {
+        let (mut set, mut model) = (ZSet::new(shape.dimensions), Model::default());
+        for count in (0..70).cycle().take(210) {
+            let mut rows: Vec<_> = (0..count).map(|_| shape.row(&mut rng, 900)).collect();
+            // Neighbours that all go to one place empty some blocks, and overfill another.
+            if count % 3 == 0 && model.rows.len() > count {
+                let (start, score) =
+                    (rng.random_range(0..model.rows.len() - count), shape.score(&mut rng));
+                rows = model.rows[start..][..count]
+                    .iter()
+                    .map(|row| (score.clone(), row.1.clone()))
+                    .collect();
+            }
+            let scores: Vec<_> = rows.iter().map(|row| score_of(&row.0)).collect();
+            let entries = rows
+                .iter()
+                .zip(&scores)
+                .map(|((_, member), score)| Entry { score: score.view(), member });
+            let mut written = Vec::new();
+            set.put_each(entries, |_, _| true, |one| written.push(one));
+            let expected: Vec<_> =
+                rows.into_iter().map(|(score, member)| model.set(score, member)).collect();
+            assert_eq!(written, expected);
+            set.check();
+            model.assert_equals(&set);
+        }
+    }
+}
+
+#[test]
 fn bulk_builds_match_the_model_and_take_writes() {
     let mut rng = StdRng::seed_from_u64(8);
     for shape in &Shape::ALL {

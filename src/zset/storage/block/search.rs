@@ -37,6 +37,14 @@ impl Block {
         None
     }
 
+    /// [`Self::find`] in the block of a small set. Returns the hash that tags the member there too.
+    #[inline(always)]
+    pub fn find_in_small(&self, member: &[u8]) -> (MemberHash, Option<(usize, Stored<'_>)>) {
+        self.prefetch();
+        let hash = MemberHash::cheap(member);
+        (hash, self.find(member, hash))
+    }
+
     /// How many entries are below `cut`.
     #[inline(always)]
     pub fn count_below(&self, cut: &Cut<'_>) -> usize {
