@@ -21,7 +21,7 @@
 
 use super::{ArithmeticError, Component, Domain, Kind, Number, Order, leading_word};
 
-/// An encoding is written as this many bytes, of which some count.
+/// Writing an encoding may touch this many bytes, of which some count.
 pub const ROOM: usize = 16;
 
 /// The first magnitude too large for a code.
@@ -233,26 +233,27 @@ pub fn decode_integer(word: u64) -> Option<(i64, usize)> {
     (width < 8 && code & 1 == 0).then(|| (((code >> 1) as i64 ^ flip) - flip, width as usize))
 }
 
+/// By a code's first five bits: what keeps its value, and its length in bits. That is past any word
+/// for a negative number, a long one, or the zeros after the last.
+static SHORT_CODES: [(u32, u32); 32] = {
+    let mut forms = [(0, 72); 32];
+    let mut lead = 0b10000;
+    while lead < 0b11111 {
+        let width = ((lead << 3) as u8).leading_ones();
+        forms[lead] = ((1 << (7 * width)) - 1, 8 * width);
+        lead += 1;
+    }
+    forms
+};
+
 /// Visits the integers from 0 to below `limit` that `bytes` starts with, as far as its first word
 /// goes, and returns the bytes after them. This is [`decode`] cut down to the usual case, with no
 /// branch on a number's length.
 #[inline(always)]
 pub fn leading_integers(bytes: &[u8], limit: u32, mut visit: impl FnMut(u32)) -> &[u8] {
-    /// By a code's first five bits: what keeps its value, and its length in bits. That is past any
-    /// word for a negative number, a long one, or the zeros after the last.
-    static FORMS: [(u32, u32); 32] = {
-        let mut forms = [(0, 72); 32];
-        let mut lead = 0b10000;
-        while lead < 0b11111 {
-            let width = ((lead << 3) as u8).leading_ones();
-            forms[lead] = ((1 << (7 * width)) - 1, 8 * width);
-            lead += 1;
-        }
-        forms
-    };
     let (mut word, mut used) = (leading_word(bytes), 0);
     loop {
-        let (mask, bits) = FORMS[(word >> 59) as usize];
+        let (mask, bits) = SHORT_CODES[(word >> 59) as usize];
         word = word.rotate_left(bits);
         // Rotating turns the mark of a fraction into a number that is past any limit.
         let whole = (word as u32 & mask).rotate_right(1);
@@ -260,6 +261,25 @@ pub fn leading_integers(bytes: &[u8], limit: u32, mut visit: impl FnMut(u32)) ->
             return &bytes[used as usize / 8..];
         }
         visit(whole);
+        used += bits;
+    }
+}
+
+/// [`leading_integers`] for numbers of up to two decimals. `visit` gets the whole part and the
+/// hundredths.
+#[inline(always)]
+pub fn leading_hundredths(bytes: &[u8], limit: u32, mut visit: impl FnMut(u32, usize)) -> &[u8] {
+    let (mut word, mut used) = (leading_word(bytes), 0);
+    loop {
+        let (mask, bits) = SHORT_CODES[(word >> 59) as usize];
+        let code = word.rotate_left(bits) as u32 & mask;
+        let bits = bits + 8 * (code & 1);
+        word = word.rotate_left(bits);
+        let step = word as u32 & (0xFF * (code & 1));
+        if used + bits > 64 || code / 2 >= limit || step & 1 != 0 {
+            return &bytes[used as usize / 8..];
+        }
+        visit(code / 2, step as usize / 2);
         used += bits;
     }
 }

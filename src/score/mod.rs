@@ -57,7 +57,7 @@ type Special<'a> = &'a mut dyn FnMut(&[u8], Domain) -> Option<Decoded>;
 /// An owned score. It allocates only when it is unusually wide, or holds `-0`.
 #[derive(Debug, Clone)]
 pub struct Score {
-    /// Longer than the `len` bytes in use, so that a component is written whole and then counted.
+    /// The first `len` are in use. A component is written past them as whole words, and then counted.
     inline: [u8; INLINE],
     /// Once there is one, it holds the whole score, and `len` is [`INLINE`].
     spill: Option<Box<Spill>>,
@@ -97,7 +97,7 @@ impl Score {
         score.read(text, kinds, &mut infinity).map(|()| score)
     }
 
-    /// Parses into this empty score one to write, where a dimension may be `*` or `-*`.
+    /// Parses into this new score one to write, where a dimension may be `*` or `-*`.
     #[inline(always)]
     pub fn read_arriving(
         &mut self,
@@ -116,13 +116,14 @@ impl Score {
         kinds: Kinds<'_>,
         special: Special<'_>,
     ) -> Result<(), ScoreError> {
+        debug_assert!(self.dimensions == 0 && self.spill.is_none());
         match self.read_integers(text, kinds) {
             None => Ok(()),
             Some(rest) => self.read_any(rest, kinds, special),
         }
     }
 
-    /// Reads modest integers into an empty score for as long as they fit inline, as most scores do.
+    /// Reads modest integers into a new score for as long as they fit inline, as most scores do.
     /// Returns the text of the other dimensions, if there are any.
     #[inline(never)]
     fn read_integers<'a>(&mut self, mut text: &'a [u8], kinds: Kinds<'_>) -> Option<&'a [u8]> {
@@ -205,7 +206,7 @@ impl Score {
         spill.ordered.truncate(start + len);
     }
 
-    /// Forgets every dimension, keeping the storage for the next score.
+    /// Forgets every dimension, keeping the storage for the numbers that are pushed next.
     #[inline]
     pub fn clear(&mut self) {
         self.dimensions = 0;

@@ -1,11 +1,11 @@
 //! Writes scores as text.
 
-use std::hint::select_unpredictable;
 use std::io::Write;
+use std::sync::LazyLock;
 
 use arrayvec::ArrayVec;
 
-use super::encoding::{Magnitude, hundredths, leading_integers};
+use super::encoding::{Magnitude, hundredths, leading_hundredths, leading_integers};
 use super::parse::shift_rounded;
 use super::{Kinds, MAX_DIMENSIONS, ScoreRef};
 
@@ -25,16 +25,19 @@ const OVERSHOOT: usize = 8;
 /// What writing one component may touch.
 const COMPONENT_ROOM: usize = 40;
 
+/// One word of integers prints as 24 bytes at most, and a second of hundredths as 84.
+const NARROW: usize = 128;
+
 /// Room for the text of a score, on the stack unless the score is unusually wide.
 pub struct Text {
-    narrow: [u8; 128],
+    narrow: [u8; NARROW],
     wide: Vec<u8>,
 }
 
 impl Default for Text {
     #[inline]
     fn default() -> Self {
-        Self { narrow: [0; 128], wide: Vec::new() }
+        Self { narrow: [0; NARROW], wide: Vec::new() }
     }
 }
 
@@ -48,6 +51,9 @@ impl Text {
                 // Eight numbers at most fill a word, so the remainder only spares a check.
                 len += write_small(whole, &mut self.narrow[len % 64..])
             });
+            if !rest.ordered.is_empty() && format == Format::Tair {
+                (len, rest.ordered) = write_hundredths(rest.ordered, &mut self.narrow, len);
+            }
         }
         if !rest.ordered.is_empty() {
             match write_components(rest, kinds, format, &mut self.narrow[len..]) {
@@ -65,6 +71,21 @@ impl Text {
         let len = write_components(score, kinds, format, &mut self.wide).unwrap_or(0);
         &self.wide[..len.saturating_sub(1)]
     }
+}
+
+/// Writes from `len` on, as `%.17g`, the small numbers of up to two decimals that `ordered` starts
+/// with. Returns the new length, and the other numbers.
+#[inline(never)]
+fn write_hundredths<'a>(
+    ordered: &'a [u8],
+    out: &mut [u8; NARROW],
+    mut len: usize,
+) -> (usize, &'a [u8]) {
+    let tails = &*TAILS;
+    let rest = leading_hundredths(ordered, SMALL, |whole, part| {
+        len += Tail::write(tails, whole, part, &mut out[len..]);
+    });
+    (len, rest)
 }
 
 /// Writes each component and a `#`. Returns their length, unless they do not fit.
@@ -87,8 +108,9 @@ fn write_components(
                 pen.put(b".");
                 pen.decimals(count % 100 * POWERS_OF_TEN[DECIMALS - 2]);
             }
-            (Magnitude::Hundredths(count @ 100..SMALL_HUNDREDTHS), Format::Tair) => {
-                pen.hundredths(count as u32)
+            (Magnitude::Hundredths(count), Format::Tair) if count / 100 < SMALL.into() => {
+                let (whole, part) = ((count / 100) as u32, count as usize % 100);
+                pen.len += Tail::write(&TAILS, whole, part, &mut pen.buffer[pen.len..]) - 1;
             }
             (Magnitude::Hundredths(count), _) => pen.fraction(hundredths(count), format),
             (Magnitude::Other(other), _) => pen.fraction(other, format),
@@ -127,7 +149,6 @@ fn eight_digits(value: u64) -> u64 {
 }
 
 const SMALL: u32 = 1_000_000;
-const SMALL_HUNDREDTHS: u64 = 100 * SMALL as u64;
 
 /// The three digits of each number below 1,000, a digit to a byte and the first lowest.
 static TRIPLES: [u32; 1000] = {
@@ -150,6 +171,52 @@ fn write_small(value: u32, out: &mut [u8]) -> usize {
     out[..OVERSHOOT].copy_from_slice(&text.to_le_bytes());
     7 - padding as usize / 8
 }
+
+/// What follows the whole part in `%.17g` of a number with two decimals: `.0999999999999996#` for 5.1.
+#[derive(Clone, Copy)]
+struct Tail {
+    text: [u8; DECIMALS + 4],
+    len: u8,
+}
+
+/// By [`Tail::row`], and then by the hundredths.
+type Tails = [[Tail; 100]; Tail::ROWS];
+
+impl Tail {
+    const ROWS: usize = Self::row(SMALL - 1, SMALL.ilog10() as usize) + 1;
+
+    /// Whole parts with as many bits and as many digits leave the same room for a fraction in both
+    /// bases, and so share their tails.
+    #[inline(always)]
+    const fn row(whole: u32, digits: usize) -> usize {
+        (2 * whole + 1).ilog2() as usize + digits - 1
+    }
+
+    /// [`write_small`], with so many hundredths more.
+    #[inline(always)]
+    fn write(tails: &Tails, whole: u32, part: usize, out: &mut [u8]) -> usize {
+        let digits = write_small(whole, out) - 1;
+        let Tail { text, len } = &tails[Self::row(whole, digits)][part];
+        out[digits..digits + text.len()].copy_from_slice(text);
+        digits + usize::from(*len)
+    }
+}
+
+static TAILS: LazyLock<Tails> = LazyLock::new(|| {
+    let mut tails = [[Tail { text: [b'#'; DECIMALS + 4], len: 1 }; 100]; Tail::ROWS];
+    let powers = |base: u32| (0..=(SMALL - 1).ilog(base)).map(move |power| base.pow(power));
+    for whole in powers(2).chain(powers(10)).chain([0]) {
+        let digits = whole.max(1).ilog10() as usize + 1;
+        for (tail, part) in tails[Tail::row(whole, digits)][1..].iter_mut().zip(1..) {
+            let mut pen = Pen { buffer: &mut [0; COMPONENT_ROOM], len: 0 };
+            pen.fraction(hundredths(100 * u64::from(whole) + part), Format::Tair);
+            let text = &pen.buffer[digits..pen.len];
+            tail.text[..text.len()].copy_from_slice(text);
+            tail.len += text.len() as u8;
+        }
+    }
+    tails
+});
 
 struct Pen<'a> {
     buffer: &'a mut [u8; COMPONENT_ROOM],
@@ -179,35 +246,6 @@ impl Pen<'_> {
         let digits = u128::from(first) | u128::from(second) << 64;
         self.put(&(digits | u128::from_le_bytes([b'0'; DECIMALS])).to_le_bytes());
         self.len -= digits.leading_zeros() as usize / 8;
-    }
-
-    /// `%.17g` of the double nearest to so many hundredths, from 1 to below [`SMALL`].
-    ///
-    /// That double is off by 11 at most in its 17th digit. So the decimals are the hundredths and
-    /// then zeros, or one less and then nines, but for the last two.
-    #[inline(always)]
-    fn hundredths(&mut self, count: u32) {
-        let (whole, part, start) = (count / 100, count % 100, self.len);
-        self.integer(whole.into());
-        let decimals = DECIMALS + 1 - (self.len - start);
-        // Rounding to so many binary places adds `excess` hundredths of the last place.
-        let places = 52 - whole.ilog2();
-        let excess = 50 - (((u64::from(part) << places) + 50) % 100) as i64;
-        // No number this small lies halfway between two of 17 digits.
-        let error = (excess * POWERS_OF_TEN[decimals - 2] as i64 + (1 << (places - 1))) >> places;
-
-        let is_under = error < 0;
-        let pair =
-            |number: u32| ((TRIPLES[number as usize % 128] >> 8) as u16 | 0x3030).to_le_bytes();
-        let last = pair((error + 100 * i64::from(is_under)) as u32);
-        let part = pair(part - u32::from(is_under));
-        let text = &mut self.buffer[self.len % 16..][..DECIMALS + 3];
-        text[0] = b'.';
-        text[1..3].copy_from_slice(&part);
-        text[3..].fill(b'0' + 9 * u8::from(is_under));
-        text[decimals - 1..decimals + 1].copy_from_slice(&last);
-        let (kept, [_, end]) = select_unpredictable(error == 0, (2, part), (decimals, last));
-        self.len += 1 + kept - usize::from(end == b'0');
     }
 
     /// [`Self::double`], with a short way for `%.17g` of a fraction from a hundredth up.

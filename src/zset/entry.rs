@@ -136,7 +136,9 @@ impl<'a> Cut<'a> {
 
     #[inline]
     pub(super) fn prefix(&self) -> Prefix {
-        Prefix::new(self.score, self.side.bytes())
+        let prefix = Prefix::new(self.score, self.side.bytes());
+        debug_assert_eq!(prefix.high, self.high);
+        prefix
     }
 
     #[inline]

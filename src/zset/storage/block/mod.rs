@@ -1,4 +1,4 @@
-//! A block: a run of whole entries, in order, in one allocation sized to them.
+//! A block: a run of entries, in order, in one allocation sized to them.
 //!
 //! ```text
 //! | entry 0 | entry 1 | ... | spare | end 0, end 1, ... | tag 0, tag 1, ... |
@@ -49,8 +49,8 @@ pub struct Capacity {
 }
 
 impl Capacity {
-    /// So few entries always fit, however wide their scores. An entry is under 2.5 KiB, which
-    /// keeps every offset clear of [`SHAPED`].
+    /// So few entries always fit, however wide their scores. An entry is under 2,700 bytes, so
+    /// even one more keeps every offset clear of [`SHAPED`].
     const ALWAYS: usize = 4;
 
     #[inline]

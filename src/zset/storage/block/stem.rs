@@ -1,7 +1,7 @@
 //! Chooses a block's stem, which spares ids such as `user:0001234` half of their bytes.
 //!
 //! An empty block takes the longest stem that its first member allows. A member that starts
-//! otherwise shortens it, and only a split lengthens it again, so few writes rewrite a block.
+//! otherwise shortens it, as a merge may. Only a split lengthens it, so few writes rewrite a block.
 
 use super::edit::put;
 use super::{Block, DIRECTORY_BYTES, SHAPED, offset};

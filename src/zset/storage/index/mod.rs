@@ -3,9 +3,9 @@
 //! It stores no members. Equal hashes are separate slots, and the block tells them apart.
 //!
 //! This is extendible hashing. The leading bits of a hash choose a place in a directory of small
-//! tables, which split and merge one at a time, so no write resizes more than a few kilobytes of
-//! slots. A table shallower than the directory sits in the first place that it covers, and the
-//! others hold aliases.
+//! tables, which split and merge one at a time, so no write resizes more than about 14 KiB of slots.
+//! A table shallower than the directory sits in the first place that it covers, and the others hold
+//! aliases.
 
 mod shard;
 mod slot;
@@ -144,7 +144,7 @@ impl Index {
         }
     }
 
-    /// Records that a member moved to another block.
+    /// Records which block a member is now in.
     #[inline(always)]
     pub fn repoint(&mut self, at: Position, hash: MemberHash, to: Id) {
         self.edit(at.place, |shard| shard.replace(at.offset, Slot::new(hash, to)));

@@ -162,9 +162,10 @@ impl SkipList {
     }
 
     fn merge_block(&mut self, id: Id) -> Option<Moved> {
-        let (len, used) = (self.block(id).len(), self.block(id).used());
+        let (len, used) = (self.block(id).len(), self.block(id).used_without_stem());
         let has_room = |&other: &Id| {
-            FILLED.holds(self.block(other).len() + len, self.block(other).used() + used)
+            let other = self.block(other);
+            FILLED.holds(other.len() + len, other.used_without_stem() + used)
         };
         let (to, at) = match self.previous(id).filter(has_room) {
             Some(previous) => (previous, self.block(previous).len()),
