@@ -10,6 +10,9 @@ use crate::value::add::{Cap, Pair, Presence, Rules, Tally};
 use crate::value::{Value, Violation};
 use crate::zset::{Direction, ZSet};
 
+/// The words of a long command have left the cache, so they are fetched this far ahead of the parser.
+const PAIRS_AHEAD: usize = 12;
+
 /// What a pair's first word is, and what the reply tells.
 #[derive(Clone, Copy, Default, PartialEq, Eq)]
 enum Mode {
@@ -204,6 +207,7 @@ fn add_pairs<'a>(
     let kinds = options.kinds(&key)?;
     let mut arrivals = clock::arrivals();
     for (position, ([text, member], room)) in pairs.iter().zip(&mut *parsed).enumerate() {
+        pairs.get(position + PAIRS_AHEAD).into_iter().flatten().for_each(Arg::prefetch);
         let text = text.bytes();
         let read = room.0.read_arriving(text, kinds, &mut arrivals);
         read.map_err(|cause| Error::pair(cause, text, position))?;

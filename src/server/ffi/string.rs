@@ -33,6 +33,12 @@ impl Arg {
         unsafe { bytes(api!(RedisModule_StringPtrLen)(self.0, &mut len), len) }
     }
 
+    /// Starts fetching whatever the handle points to, for a [`Self::bytes`] that is soon to come.
+    #[inline(always)]
+    pub fn prefetch(&self) {
+        crate::zset::prefetch_item(self.0);
+    }
+
     #[inline]
     pub(super) fn raw(&self) -> *mut raw::RedisModuleString {
         self.0

@@ -24,7 +24,7 @@ pub use builder::{Builder, RepeatedMember};
 pub use hash::MemberHash;
 use large::Large;
 pub use memory::{Defragmenter, size_class};
-pub use prefetch::prefetch;
+pub use prefetch::{prefetch, prefetch_item};
 pub use search::Found;
 pub use write::Written;
 
