@@ -38,6 +38,7 @@ for tool in "$@"; do
         server)
             want redis-server redis-server redis has_command "${REDIS_SERVER:-redis-server}"
             want redis-cli redis-tools redis has_command redis-cli ;;
+        benchmark) want redis-benchmark redis-tools redis has_command redis-benchmark ;;
         python) want "Python 3 with venv" "python3 python3-venv" python python3 -c 'import ensurepip, venv' ;;
         node) want "Node.js with npm" "nodejs npm" node has_command npm ;;
         valgrind) want valgrind valgrind valgrind has_command valgrind ;;

@@ -84,6 +84,7 @@ fn prints_every_dimension_wherever_it_starts() {
     for _ in 0..100_000 {
         let component = |_| match rng.random_range(0..6) {
             0 => any_double(&mut rng),
+            1 | 2 => f64::from(rng.random::<u32>() >> rng.random_range(4..32)) / 100.0,
             _ => f64::from(rng.random::<u32>() >> rng.random_range(10..32)),
         };
         let values: [f64; 9] = std::array::from_fn(component);
@@ -212,6 +213,8 @@ fn shortest_format_is_laid_out_as_redis() {
 
 #[test]
 fn the_widest_score_prints_whole_and_a_wider_one_is_refused() {
+    let longest_usual = [&["31"; 8][..], &["0.070000000000000007"; 5]].concat().join("#");
+    assert_eq!(print(&parse(longest_usual.as_bytes()).unwrap(), Format::Tair), longest_usual);
     let text = ["-1.2345678901234568e-300"; MAX_DIMENSIONS].join("#");
     assert_eq!(print(&parse(text.as_bytes()).unwrap(), Format::Tair), text);
     let zeros = ["-0"; MAX_DIMENSIONS].join("#");

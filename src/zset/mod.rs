@@ -21,7 +21,9 @@ pub use entry::{Cut, Direction, Entry, Side, Stored};
 pub use member::Member;
 pub use pattern::{Pattern, PatternError};
 pub use rank::{RowRanks, Ties};
-pub use storage::{Builder, Defragmenter, Found, RepeatedMember, Written, ZSet, prefetch_item, size_class};
+pub use storage::{
+    Builder, Defragmenter, Found, RepeatedMember, Written, ZSet, prefetch_item, size_class,
+};
 
 pub const MAX_MEMBERS: usize = u32::MAX as usize;
 
