@@ -50,7 +50,8 @@ fn memory_usage_is_within_a_tenth_of_the_truth() {
         let pair = |n| format!("{} {n:0width$}", vec![format!("{n}.1"); dimensions].join("#"));
         batched("EXZADD k", (0..members).map(pair))
     };
-    let small_keys = (0..2000).flat_map(|key| additions(&format!("k{key}"), 0..40));
+    let keys_of =
+        |members| (0..2000).flat_map(move |key| additions(&format!("k{key}"), 0..members));
     let copied = ["COPY k copy".into(), "DEL k".into()];
     for (name, lines) in [
         ("scattered", additions("k", 0..60_000)),
@@ -59,7 +60,8 @@ fn memory_usage_is_within_a_tenth_of_the_truth() {
         ("members of 100 bytes", shape(15_000, 2, 100)),
         ("members of 300 bytes", shape(6000, 2, 300)),
         ("members of 33,000 bytes", shape(100, 2, 33_000)),
-        ("small keys", small_keys.collect()),
+        ("keys of 20", keys_of(20).collect()),
+        ("keys of 40", keys_of(40).collect()),
         ("built in bulk", [additions("k", 0..60_000), copied.into()].concat()),
         ("thinned", [additions("k", 0..200_000), thinning(160_000)].concat()),
     ] {

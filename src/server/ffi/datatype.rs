@@ -173,9 +173,14 @@ unsafe extern "C" fn digest(digest: *mut raw::RedisModuleDigest, value: *mut c_v
 }
 
 unsafe extern "C" fn memory_usage(value: *const c_void) -> usize {
+    /// What a server spends on holding a module's value, and leaves out of `MEMORY USAGE`. It is
+    /// 28 to 72 bytes by `used_memory`, with the server and its allocator.
+    const HOLDER: usize = 40;
+
     // SAFETY: as in `save`.
     let value = unsafe { borrow(value) };
-    value.memory_usage() + if value.expiring() > 0 { timetable::BYTES_A_VALUE } else { 0 }
+    let timetable = if value.expiring() > 0 { timetable::BYTES_A_VALUE } else { 0 };
+    HOLDER + value.memory_usage() + timetable
 }
 
 unsafe extern "C" fn free(value: *mut c_void) {
