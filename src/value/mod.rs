@@ -10,13 +10,17 @@
 //! | [`claim`] | Jobs that come due |
 //! | [`algebra`] | Widths, schemas and arithmetic in set operations |
 //! | [`stored`] | The stored formats |
+//! | [`rewrite`] | The commands of a rewritten AOF |
+//! | [`digest`] | What a digest covers |
 
 pub mod add;
 pub mod algebra;
 pub mod claim;
 pub mod deadlines;
+pub mod digest;
 mod error;
 pub mod moves;
+pub mod rewrite;
 pub mod stored;
 #[cfg(test)]
 mod tests;

@@ -10,19 +10,14 @@ use super::allocator::ServerDefragmenter;
 use super::rdb::Stream;
 use super::string::OwnedString;
 use super::{Context, api, c_string, contain, expiry};
-use crate::score::{Format, Text};
 use crate::server::{settings, timetable};
-use crate::value::Value;
+use crate::value::rewrite::{self, Log};
 use crate::value::stored::{self, ENCODING_VERSION};
+use crate::value::{Value, digest};
 use crate::zset::Defragmenter;
-use crate::zset::Member;
 
 type Io = *mut raw::RedisModuleIO;
 type Name = *mut raw::RedisModuleString;
-
-/// A command in a rewritten AOF ends at this many members, or soon after this many bytes.
-const AOF_BATCH_MEMBERS: usize = 64;
-const AOF_BATCH_BYTES: usize = 1 << 20;
 
 static TYPE: AtomicPtr<raw::RedisModuleType> = AtomicPtr::new(null_mut());
 
@@ -110,66 +105,38 @@ unsafe extern "C" fn save(io: Io, value: *mut c_void) {
 }
 
 unsafe extern "C" fn rewrite(io: Io, key: Name, value: *mut c_void) {
+    struct Aof(Io, Name, Vec<OwnedString>);
+
+    impl Log for Aof {
+        fn word(&mut self, word: &[u8]) {
+            self.2.push(OwnedString::new(word));
+        }
+
+        fn emit(&mut self, name: &CStr) {
+            let (Self(io, key, words), name, format) = (self, name.as_ptr(), c"sv".as_ptr());
+            // SAFETY: the stream and the key are valid during the callback. Format "sv" takes a
+            // string, an array of strings and its length.
+            unsafe {
+                api!(RedisModule_EmitAOF)(*io, name, format, *key, words.as_ptr(), words.len());
+            }
+            words.clear();
+        }
+    }
+
     // SAFETY: as in `save`.
-    let value = unsafe { borrow(value) };
-    let emit = |command: &CStr, head: &[&[u8]], mut words: Vec<OwnedString>| {
-        words.splice(..0, head.iter().map(|word| OwnedString::new(word)));
-        let (command, format) = (command.as_ptr(), c"sv".as_ptr());
-        // SAFETY: the stream and the key are valid during this call. Format "sv" takes a string,
-        // an array of strings and its length.
-        unsafe { api!(RedisModule_EmitAOF)(io, command, format, key, words.as_ptr(), words.len()) }
-    };
-    let mut bytes = 0;
-    let mut has_room = |members: usize, member: Member<'_>| {
-        bytes = member.len() + if members == 0 { 0 } else { bytes };
-        members < AOF_BATCH_MEMBERS && bytes - member.len() < AOF_BATCH_BYTES
-    };
-
-    let (kinds, schema, mut text) = (value.kinds(), value.schema().to_string(), Text::default());
-    let head: &[&[u8]] = if kinds.is_plain() { &[] } else { &[b"SCHEMA", schema.as_bytes()] };
-    let mut entries = value.set().iter().peekable();
-    while entries.peek().is_some() {
-        let mut words = Vec::new();
-        while let Some(entry) = entries.next_if(|entry| has_room(words.len() / 2, entry.member)) {
-            let score = text.print(entry.score, kinds, Format::Tair);
-            words.extend([OwnedString::new(score), entry.member.with(OwnedString::new)]);
-        }
-        emit(c"EXZADD", head, words);
-    }
-
-    let mut deadlines = value.each_deadline().peekable();
-    while let Some(&(deadline, _)) = deadlines.peek() {
-        let mut members = Vec::new();
-        while let Some((_, member)) =
-            deadlines.next_if(|next| next.0 == deadline && has_room(members.len(), next.1))
-        {
-            members.push(member.with(OwnedString::new));
-        }
-        let [time, count] = [deadline.milliseconds(), members.len() as u64].map(|n| n.to_string());
-        emit(c"EXZPEXPIREAT", &[time.as_bytes(), b"MEMBERS", count.as_bytes()], members);
-    }
+    rewrite::rewrite(unsafe { borrow(value) }, &mut Aof(io, key, Vec::new()));
 }
 
 unsafe extern "C" fn digest(digest: *mut raw::RedisModuleDigest, value: *mut c_void) {
     // SAFETY: as in `save`.
-    let (value, mut text) = (unsafe { borrow(value) }, Text::default());
+    let value = unsafe { borrow(value) };
     // SAFETY: the digest is valid during this call, and only reads the bytes.
-    let sequence = |parts: &[&[u8]]| unsafe {
+    digest::digest(value, |parts| unsafe {
         for part in parts {
             api!(RedisModule_DigestAddStringBuffer)(digest, part.as_ptr().cast(), part.len());
         }
         api!(RedisModule_DigestEndSequence)(digest);
-    };
-    for entry in value.set().iter() {
-        sequence(&[&entry.member.bytes(), text.print(entry.score, value.kinds(), Format::Tair)]);
-    }
-    if !value.kinds().is_plain() {
-        sequence(&[b"schema", value.schema().to_string().as_bytes()]);
-    }
-    for (deadline, member) in value.each_deadline() {
-        let mut time = itoa::Buffer::new();
-        sequence(&[&member.bytes(), b"deadline", time.format(deadline.milliseconds()).as_bytes()]);
-    }
+    });
 }
 
 unsafe extern "C" fn memory_usage(value: *const c_void) -> usize {
