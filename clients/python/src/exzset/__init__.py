@@ -1,0 +1,1 @@
+"""Leaderboards and job queues on the exzset module for Redis and Valkey."""
