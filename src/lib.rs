@@ -8,7 +8,7 @@
 //! | `zset` | The ordered set: storage, ranges, ranks, set algebra. Knows nothing of schemas. |
 //! | `value` | What a key holds, its rules and its stored formats. Knows nothing of Redis. |
 //! | `server` | The module API made safe. Only `server::ffi` calls the server. |
-//! | `commands` | One table, and one file to a family of commands. No `unsafe`. |
+//! | `commands` | One file to a family of commands, and their table. No `unsafe`. |
 //!
 //! The interface is the module's commands. The Rust items are visible only for this repository's
 //! benchmarks, soak and fuzz targets, and may change in any release.

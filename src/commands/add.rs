@@ -1,5 +1,6 @@
 //! `EXZADD` and `EXZINCRBY`.
 
+use super::syntax::*;
 use std::cmp::Ordering;
 use std::ffi::CStr;
 
@@ -9,6 +10,39 @@ use crate::server::{Arg, Args, Call, Error, Keyword, Replicate, Result, Word, Wr
 use crate::value::add::{Cap, Pair, Presence, Rules, Tally};
 use crate::value::{Value, Violation};
 use crate::zset::{Direction, ZSet};
+
+pub const COMMANDS: &[Command] = &[
+    Command {
+        name: "exzadd",
+        run: add,
+        arity: AtLeast(4),
+        effect: Effect::Add,
+        cost: Fast(c"O(log N) for each member"),
+        keys: At(1),
+        summary: c"Adds members, or sets their scores.",
+        params: &[
+            KEY,
+            EXISTENCE,
+            COMPARISON,
+            switch(c"CH"),
+            switch(c"INCR"),
+            SCHEMA,
+            CAP,
+            DEADLINE,
+            PAIRS,
+        ],
+    },
+    Command {
+        name: "exzincrby",
+        run: increment,
+        arity: Exactly(4),
+        effect: Effect::Increment,
+        cost: Fast(c"O(log N)"),
+        keys: At(1),
+        summary: c"Adds to a member's score; a dimension written =v, >v, <v or * is set instead.",
+        params: &[KEY, text(c"increment"), MEMBER],
+    },
+];
 
 /// The words of a long command have left the cache, so they are fetched this far ahead of the parser.
 const PAIRS_AHEAD: usize = 12;
@@ -164,7 +198,7 @@ fn may_be_option(word: &[u8]) -> bool {
     word.first().is_some_and(u8::is_ascii_alphabetic)
 }
 
-pub fn add(call: &mut Call<'_>) -> Result {
+fn add(call: &mut Call<'_>) -> Result {
     let name = call.args.required()?;
     match call.args.remaining().as_chunks() {
         // The usual form gets a copy of its own, with every option known to be off.
@@ -236,7 +270,7 @@ fn blame(violation: Violation, pairs: &[[Arg; 2]], parsed: &[Pair<'_>]) -> Error
     violation.into()
 }
 
-pub fn increment(call: &mut Call<'_>) -> Result {
+fn increment(call: &mut Call<'_>) -> Result {
     let name = call.args.required()?;
     let options = Options { mode: Mode::Increment, ..Options::default() };
     apply_increment(call, name, call.args.remaining().as_chunks().0, &options)

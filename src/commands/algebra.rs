@@ -1,13 +1,87 @@
 //! Union, intersection and difference: replied, stored or counted.
 
 use super::rows::{Columns, reply_rows};
+use super::syntax::*;
 use crate::score::Schema;
 use crate::server::{Arg, Call, Error, Purpose, Quoted, Replicate, Result, parse_count};
 use crate::value::Value;
 use crate::value::algebra::{Aggregate, Operation, Weight};
 
+pub const COMMANDS: &[Command] = &[
+    Command {
+        name: "exzunion",
+        run: |call| read(call, Operator::Union),
+        arity: AtLeast(3),
+        effect: Effect::Read,
+        cost: Slow(c"O(T + M log M) for T members in the inputs and M in the result"),
+        keys: CountedAt(1),
+        summary: c"Returns the union of several keys.",
+        params: &[NUMKEYS, KEYS, WEIGHTS, AGGREGATE, SCHEMA, WITHSCORES],
+    },
+    Command {
+        name: "exzunionstore",
+        run: |call| store(call, Operator::Union),
+        arity: AtLeast(4),
+        effect: Effect::Store,
+        cost: Slow(c"O(T + M log M) for T members in the inputs and M in the result"),
+        keys: CountedAt(2),
+        summary: c"Stores the union of several keys.",
+        params: &[DESTINATION, NUMKEYS, KEYS, WEIGHTS, AGGREGATE, SCHEMA],
+    },
+    Command {
+        name: "exzinter",
+        run: |call| read(call, Operator::Intersection),
+        arity: AtLeast(3),
+        effect: Effect::Read,
+        cost: Slow(c"O(S K + M log M) for K inputs, S members in the smallest and M in the result"),
+        keys: CountedAt(1),
+        summary: c"Returns the intersection of several keys.",
+        params: &[NUMKEYS, KEYS, WEIGHTS, AGGREGATE, SCHEMA, WITHSCORES],
+    },
+    Command {
+        name: "exzinterstore",
+        run: |call| store(call, Operator::Intersection),
+        arity: AtLeast(4),
+        effect: Effect::Store,
+        cost: Slow(c"O(S K + M log M) for K inputs, S members in the smallest and M in the result"),
+        keys: CountedAt(2),
+        summary: c"Stores the intersection of several keys.",
+        params: &[DESTINATION, NUMKEYS, KEYS, WEIGHTS, AGGREGATE, SCHEMA],
+    },
+    Command {
+        name: "exzdiff",
+        run: |call| read(call, Operator::Difference),
+        arity: AtLeast(3),
+        effect: Effect::Read,
+        cost: Slow(c"O(T + M log M) for T members in the inputs and M in the result"),
+        keys: CountedAt(1),
+        summary: c"Returns the members of the first key that are in no other.",
+        params: &[NUMKEYS, KEYS, WITHSCORES],
+    },
+    Command {
+        name: "exzdiffstore",
+        run: |call| store(call, Operator::Difference),
+        arity: AtLeast(4),
+        effect: Effect::Store,
+        cost: Slow(c"O(T + M log M) for T members in the inputs and M in the result"),
+        keys: CountedAt(2),
+        summary: c"Stores the members of the first key that are in no other.",
+        params: &[DESTINATION, NUMKEYS, KEYS],
+    },
+    Command {
+        name: "exzintercard",
+        run: count_intersection,
+        arity: AtLeast(3),
+        effect: Effect::Read,
+        cost: Slow(c"O(S K) for K inputs and S members in the smallest"),
+        keys: CountedAt(1),
+        summary: c"Counts the intersection of several keys.",
+        params: &[NUMKEYS, KEYS, integer(c"limit").after(c"LIMIT").optional()],
+    },
+];
+
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Operator {
+enum Operator {
     Union,
     Intersection,
     Difference,
@@ -102,14 +176,14 @@ impl<'a> Request<'a> {
     }
 }
 
-pub fn read(call: &mut Call<'_>, operator: Operator) -> Result {
+fn read(call: &mut Call<'_>, operator: Operator) -> Result {
     let request = Request::parse(call, operator, Target::Reply)?;
     let result = request.evaluate(call, operator)?;
     reply_rows(&mut call.reply, result.set().iter(), result.kinds(), request.columns);
     Ok(())
 }
 
-pub fn store(call: &mut Call<'_>, operator: Operator) -> Result {
+fn store(call: &mut Call<'_>, operator: Operator) -> Result {
     let destination = call.args.required()?;
     let result = Request::parse(call, operator, Target::Store)?.evaluate(call, operator)?;
     let event = match operator {
@@ -122,7 +196,7 @@ pub fn store(call: &mut Call<'_>, operator: Operator) -> Result {
     Ok(())
 }
 
-pub fn count_intersection(call: &mut Call<'_>) -> Result {
+fn count_intersection(call: &mut Call<'_>) -> Result {
     let request = Request::parse(call, Operator::Intersection, Target::Count)?;
     let size = request.run(call, |operation| operation.intersection_size(request.limit))?;
     call.reply.integer(size);

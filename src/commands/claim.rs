@@ -2,9 +2,33 @@
 
 use super::pop::parse_timeout;
 use super::rows::reply_pairs;
+use super::syntax::*;
 use crate::score::{Format, MAX_DIMENSIONS, Text};
 use crate::server::{Arg, Args, Awaiting, Call, Error, Replicate, Result, Word, clock};
 use crate::value::claim::{Claim, Lease, TALLY_RANGE, Unit};
+
+pub const COMMANDS: &[Command] = &[
+    Command {
+        name: "exzclaim",
+        run: at_once,
+        arity: AtLeast(3),
+        effect: Effect::Pop,
+        cost: Slow(c"O(M log N) for M members"),
+        keys: At(1),
+        summary: c"Takes or leases the members whose first dimension is a time that has come.",
+        params: &[KEY, UNIT, LEASE, COUNT_OPTION],
+    },
+    Command {
+        name: "exbzclaim",
+        run: blocking,
+        arity: AtLeast(4),
+        effect: Effect::Pop,
+        cost: Slow(c"O(M log N) for M members"),
+        keys: At(1),
+        summary: c"Takes or leases the members that are due, or waits for one.",
+        params: &[KEY, UNIT, TIMEOUT, LEASE, COUNT_OPTION],
+    },
+];
 
 fn parse_unit(args: &mut Args<'_>) -> Result<Unit> {
     match &*args.keyword()? {
@@ -60,7 +84,7 @@ fn take(call: &mut Call<'_>, name: &Arg, claim: Claim) -> Result<bool> {
     Ok(true)
 }
 
-pub fn at_once(call: &mut Call<'_>) -> Result {
+fn at_once(call: &mut Call<'_>) -> Result {
     let (name, unit) = (call.args.required()?, parse_unit(&mut call.args)?);
     if !take(call, name, parse_options(call.args, unit)?)? {
         call.reply.nil_array();
@@ -68,7 +92,7 @@ pub fn at_once(call: &mut Call<'_>) -> Result {
     Ok(())
 }
 
-pub fn blocking(call: &mut Call<'_>) -> Result {
+fn blocking(call: &mut Call<'_>) -> Result {
     let (name, unit) = (call.args.required()?, parse_unit(&mut call.args)?);
     let timeout = parse_timeout(call.args.bytes()?)?;
     if !take(call, name, parse_options(call.args, unit)?)? {

@@ -1,7 +1,101 @@
 //! Members' deadlines: the `EXZEXPIRE` and `EXZTTL` families, and `EXZPERSIST`.
 
+use super::syntax::*;
 use crate::server::{Arg, Args, Call, Error, Replicate, Result, Word, clock};
 use crate::value::deadlines::{Condition, Deadline, Expiry};
+
+pub const COMMANDS: &[Command] = &[
+    Command {
+        name: "exzexpire",
+        run: |call| set(call, Time::SECONDS),
+        arity: AtLeast(6),
+        effect: Effect::Add,
+        cost: Fast(c"O(log N) for each member"),
+        keys: At(1),
+        summary: c"Gives members a deadline, in seconds from now.",
+        params: &[KEY, SECONDS, DEADLINE_CONDITION, MEMBERS],
+    },
+    Command {
+        name: "exzpexpire",
+        run: |call| set(call, Time::MILLISECONDS),
+        arity: AtLeast(6),
+        effect: Effect::Add,
+        cost: Fast(c"O(log N) for each member"),
+        keys: At(1),
+        summary: c"Gives members a deadline, in milliseconds from now.",
+        params: &[KEY, MILLISECONDS, DEADLINE_CONDITION, MEMBERS],
+    },
+    Command {
+        name: "exzexpireat",
+        run: |call| set(call, Time::UNIX_SECONDS),
+        arity: AtLeast(6),
+        effect: Effect::Add,
+        cost: Fast(c"O(log N) for each member"),
+        keys: At(1),
+        summary: c"Gives members a deadline, in Unix seconds.",
+        params: &[KEY, UNIX_SECONDS, DEADLINE_CONDITION, MEMBERS],
+    },
+    Command {
+        name: "exzpexpireat",
+        run: |call| set(call, Time::UNIX_MILLISECONDS),
+        arity: AtLeast(6),
+        effect: Effect::Add,
+        cost: Fast(c"O(log N) for each member"),
+        keys: At(1),
+        summary: c"Gives members a deadline, in Unix milliseconds.",
+        params: &[KEY, UNIX_MILLISECONDS, DEADLINE_CONDITION, MEMBERS],
+    },
+    Command {
+        name: "exzttl",
+        run: |call| read(call, Time::SECONDS),
+        arity: AtLeast(5),
+        effect: Effect::RandomRead,
+        cost: Fast(c"O(1) for each member"),
+        keys: At(1),
+        summary: c"Returns members' deadlines, in seconds from now.",
+        params: &[KEY, MEMBERS],
+    },
+    Command {
+        name: "exzpttl",
+        run: |call| read(call, Time::MILLISECONDS),
+        arity: AtLeast(5),
+        effect: Effect::RandomRead,
+        cost: Fast(c"O(1) for each member"),
+        keys: At(1),
+        summary: c"Returns members' deadlines, in milliseconds from now.",
+        params: &[KEY, MEMBERS],
+    },
+    Command {
+        name: "exzexpiretime",
+        run: |call| read(call, Time::UNIX_SECONDS),
+        arity: AtLeast(5),
+        effect: Effect::Read,
+        cost: Fast(c"O(1) for each member"),
+        keys: At(1),
+        summary: c"Returns members' deadlines, in Unix seconds.",
+        params: &[KEY, MEMBERS],
+    },
+    Command {
+        name: "exzpexpiretime",
+        run: |call| read(call, Time::UNIX_MILLISECONDS),
+        arity: AtLeast(5),
+        effect: Effect::Read,
+        cost: Fast(c"O(1) for each member"),
+        keys: At(1),
+        summary: c"Returns members' deadlines, in Unix milliseconds.",
+        params: &[KEY, MEMBERS],
+    },
+    Command {
+        name: "exzpersist",
+        run: persist,
+        arity: AtLeast(5),
+        effect: Effect::Amend,
+        cost: Fast(c"O(log N) for each member"),
+        keys: At(1),
+        summary: c"Clears members' deadlines.",
+        params: &[KEY, MEMBERS],
+    },
+];
 
 const ABSENT: i64 = -2;
 const NO_DEADLINE: i64 = -1;
@@ -47,7 +141,7 @@ fn parse_members<'a>(mut args: Args<'a>) -> Result<&'a [Arg]> {
     args.finish().map(|()| members)
 }
 
-pub fn set(call: &mut Call<'_>, time: Time) -> Result {
+fn set(call: &mut Call<'_>, time: Time) -> Result {
     let name = call.args.required()?;
     let deadline = time.deadline(call.args.integer(Error::Integer)?)?;
     let conditions = [
@@ -89,7 +183,7 @@ pub fn set(call: &mut Call<'_>, time: Time) -> Result {
     Ok(())
 }
 
-pub fn read(call: &mut Call<'_>, time: Time) -> Result {
+fn read(call: &mut Call<'_>, time: Time) -> Result {
     let (name, members) = (call.args.required()?, parse_members(call.args)?);
     let (value, origin) = (call.keys.read(name)?, time.origin());
     call.reply.array(members.len());
@@ -106,7 +200,7 @@ pub fn read(call: &mut Call<'_>, time: Time) -> Result {
     Ok(())
 }
 
-pub fn persist(call: &mut Call<'_>) -> Result {
+fn persist(call: &mut Call<'_>) -> Result {
     let (name, members) = (call.args.required()?, parse_members(call.args)?);
     let mut key = call.keys.write(name)?;
     let before = key.value().map(|value| value.expiring());

@@ -1,7 +1,7 @@
-//! The commands. [`table`] declares each one, and the other files run them, a family to a file.
+//! The commands, a family to a file, which declares and runs them. [`table`] lists the families.
 //!
 //! A command parses all of its arguments before it changes a key, so one that fails has changed
-//! nothing. To add a command, add a row to the table and the function that the row names.
+//! nothing. To add a command, add a row to its family's `COMMANDS`, and the function it names.
 
 mod add;
 mod algebra;

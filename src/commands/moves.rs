@@ -3,6 +3,7 @@
 use super::bounds::parse_scores;
 use super::pop::{parse_end, parse_timeout};
 use super::rows::reply_pairs;
+use super::syntax::*;
 use crate::score::Kinds;
 use crate::server::{
     Arg, Args, Awaiting, Call, Error, Holding, Replicate, Result, Word, WriteKey, parse_count,
@@ -11,6 +12,39 @@ use crate::value::add::Presence;
 use crate::value::moves::Move;
 use crate::zset::Direction;
 use crate::zset::range::{Query, part};
+
+pub const COMMANDS: &[Command] = &[
+    Command {
+        name: "exzmove",
+        run: at_once,
+        arity: AtLeast(4),
+        effect: Effect::Move,
+        cost: Slow(c"O(M log N) for M members"),
+        keys: At(1),
+        summary: c"Moves the lowest members, the highest, or a range of scores to another key.",
+        params: &[SOURCE, DESTINATION, SELECTION, COUNT_OPTION],
+    },
+    Command {
+        name: "exbzmove",
+        run: blocking,
+        arity: AtLeast(5),
+        effect: Effect::Move,
+        cost: Slow(c"O(M log N) for M members"),
+        keys: At(1),
+        summary: c"Moves the lowest or the highest members to another key, or waits for one.",
+        params: &[SOURCE, DESTINATION, END, TIMEOUT, COUNT_OPTION],
+    },
+    Command {
+        name: "exzmovemember",
+        run: members,
+        arity: AtLeast(6),
+        effect: Effect::Move,
+        cost: Slow(c"O(M log N) for M members"),
+        keys: At(1),
+        summary: c"Moves members to another key.",
+        params: &[SOURCE, DESTINATION, EXISTENCE, MEMBERS],
+    },
+];
 
 /// Which members go.
 #[derive(Clone, Copy)]
@@ -81,7 +115,7 @@ fn parse_count_option(mut args: Args<'_>) -> Result<Option<usize>> {
     args.finish().map(|()| count)
 }
 
-pub fn at_once(call: &mut Call<'_>) -> Result {
+fn at_once(call: &mut Call<'_>) -> Result {
     let args = &mut call.args;
     let names = [args.required()?, args.required()?];
     let choice = if args.accept(b"BYSCORE") {
@@ -101,7 +135,7 @@ pub fn at_once(call: &mut Call<'_>) -> Result {
     transfer_or_nil(call, names, choice)
 }
 
-pub fn blocking(call: &mut Call<'_>) -> Result {
+fn blocking(call: &mut Call<'_>) -> Result {
     let [source, destination] = [call.args.required()?, call.args.required()?];
     let direction = parse_end(&mut call.args, "MIN or MAX must follow the keys")?;
     let timeout = parse_timeout(call.args.bytes()?)?;
@@ -118,7 +152,7 @@ pub fn blocking(call: &mut Call<'_>) -> Result {
     Ok(())
 }
 
-pub fn members(call: &mut Call<'_>) -> Result {
+fn members(call: &mut Call<'_>) -> Result {
     let names = [call.args.required()?, call.args.required()?];
     let (mut members, mut presence) = (None, Presence::Any);
     while let Some(option) = call.args.option() {

@@ -1,5 +1,6 @@
 //! Popping from either end: of one key or the first of several, at once or after waiting.
 
+use super::syntax::*;
 use std::num::NonZeroU64;
 
 use super::rows::{Columns, reply_pairs, reply_rows};
@@ -9,6 +10,69 @@ use crate::server::{
 };
 use crate::zset::Direction;
 use crate::zset::range::part;
+
+pub const COMMANDS: &[Command] = &[
+    Command {
+        name: "exzpopmin",
+        run: |call| single(call, Direction::Ascending),
+        arity: Between(2, 3),
+        effect: Effect::Pop,
+        cost: Fast(c"O(log N + M) for M members"),
+        keys: At(1),
+        summary: c"Removes and returns the lowest members.",
+        params: &[KEY, COUNT.optional()],
+    },
+    Command {
+        name: "exzpopmax",
+        run: |call| single(call, Direction::Descending),
+        arity: Between(2, 3),
+        effect: Effect::Pop,
+        cost: Fast(c"O(log N + M) for M members"),
+        keys: At(1),
+        summary: c"Removes and returns the highest members.",
+        params: &[KEY, COUNT.optional()],
+    },
+    Command {
+        name: "exbzpopmin",
+        run: |call| blocking(call, Direction::Ascending),
+        arity: AtLeast(3),
+        effect: Effect::Pop,
+        cost: Fast(c"O(K + log N) for K keys"),
+        keys: AllButLast,
+        summary: c"Pops the lowest member of the first key that has one, or waits.",
+        params: &[KEYS, TIMEOUT],
+    },
+    Command {
+        name: "exbzpopmax",
+        run: |call| blocking(call, Direction::Descending),
+        arity: AtLeast(3),
+        effect: Effect::Pop,
+        cost: Fast(c"O(K + log N) for K keys"),
+        keys: AllButLast,
+        summary: c"Pops the highest member of the first key that has one, or waits.",
+        params: &[KEYS, TIMEOUT],
+    },
+    Command {
+        name: "exzmpop",
+        run: multiple,
+        arity: AtLeast(4),
+        effect: Effect::Pop,
+        cost: Slow(c"O(K + log N + M) for K keys and M members"),
+        keys: CountedAt(1),
+        summary: c"Pops members from the first key that has any.",
+        params: &[NUMKEYS, KEYS, END, COUNT_OPTION],
+    },
+    Command {
+        name: "exbzmpop",
+        run: blocking_multiple,
+        arity: AtLeast(5),
+        effect: Effect::Pop,
+        cost: Slow(c"O(K + log N + M) for K keys and M members"),
+        keys: CountedAt(2),
+        summary: c"Pops members from the first key that has any, or waits.",
+        params: &[TIMEOUT, NUMKEYS, KEYS, END, COUNT_OPTION],
+    },
+];
 
 /// The form of a reply with members in it.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -109,7 +173,7 @@ pub fn parse_timeout(text: &[u8]) -> Result<Option<NonZeroU64>> {
     }
 }
 
-pub fn single(call: &mut Call<'_>, direction: Direction) -> Result {
+fn single(call: &mut Call<'_>, direction: Direction) -> Result {
     let name = call.args.required()?;
     let count = call.args.optional().map_or(Ok(1), |count| {
         parse_count(count.bytes()).ok_or_else(|| Error::Integer(Quoted::new(count.bytes())))
@@ -121,7 +185,7 @@ pub fn single(call: &mut Call<'_>, direction: Direction) -> Result {
     Ok(())
 }
 
-pub fn multiple(call: &mut Call<'_>) -> Result {
+fn multiple(call: &mut Call<'_>) -> Result {
     let (pop, names) = Pop::parse_multiple(call.args)?;
     if !pop.take_first(call, names)? {
         call.reply.nil_array();
@@ -129,7 +193,7 @@ pub fn multiple(call: &mut Call<'_>) -> Result {
     Ok(())
 }
 
-pub fn blocking(call: &mut Call<'_>, direction: Direction) -> Result {
+fn blocking(call: &mut Call<'_>, direction: Direction) -> Result {
     let [names @ .., timeout] = call.args.remaining() else {
         return Err(Error::Arity(call.command.name));
     };
@@ -141,7 +205,7 @@ pub fn blocking(call: &mut Call<'_>, direction: Direction) -> Result {
     Ok(())
 }
 
-pub fn blocking_multiple(call: &mut Call<'_>) -> Result {
+fn blocking_multiple(call: &mut Call<'_>) -> Result {
     let timeout = call.args.bytes()?;
     let (pop, names) = Pop::parse_multiple(call.args)?;
     let timeout = parse_timeout(timeout)?;

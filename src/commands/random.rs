@@ -1,16 +1,28 @@
 //! `EXZRANDMEMBER`.
 
 use super::rows::{Columns, reply_rows};
+use super::syntax::*;
 use crate::score::{Format, MAX_TEXT_PER_DIMENSION, Text};
 use crate::server::{Call, Error, Result};
 use crate::value::Value;
+
+pub const COMMANDS: &[Command] = &[Command {
+    name: "exzrandmember",
+    run: members,
+    arity: AtLeast(2),
+    effect: Effect::RandomRead,
+    cost: Slow(c"O(log N) for each member"),
+    keys: At(1),
+    summary: c"Returns members at random.",
+    params: &[KEY, SAMPLE],
+}];
 
 /// A module cannot see that its client has reached the output limit, so it bounds the one reply
 /// whose size has nothing to do with the size of the data.
 const MAX_ROWS: u64 = 10_000_000;
 const MAX_REPLY_BYTES: u128 = 512 << 20;
 
-pub fn members(call: &mut Call<'_>) -> Result {
+fn members(call: &mut Call<'_>) -> Result {
     let key = call.args.required()?;
     let mut rng = rand::rng();
     if call.args.remaining().is_empty() {

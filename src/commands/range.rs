@@ -2,15 +2,120 @@
 
 use super::bounds::{self, By};
 use super::rows::{Columns, Layout};
+use super::syntax::*;
 use crate::score::{Kinds, Score};
 use crate::server::{Args, Call, Error, Replicate, Result, Word};
 use crate::value::Value;
 use crate::zset::range::{Bounds, Limit, Query};
 use crate::zset::{Direction, ZSet};
 
+pub const COMMANDS: &[Command] = &[
+    Command {
+        name: "exzrange",
+        run: |call| read(call, Form::Unified),
+        arity: AtLeast(4),
+        effect: Effect::Read,
+        cost: Slow(c"O(log N + M) for M members"),
+        keys: At(1),
+        summary: c"Returns a range by rank, score or member.",
+        params: &[
+            KEY,
+            text(c"start"),
+            text(c"stop"),
+            BY,
+            REV,
+            AFTER,
+            LIMIT,
+            WITHSCORES,
+            WITHRANKS,
+            XX,
+        ],
+    },
+    Command {
+        name: "exzrevrange",
+        run: |call| read(call, Form::Fixed(By::Rank, Direction::Descending)),
+        arity: AtLeast(4),
+        effect: Effect::Read,
+        cost: Slow(c"O(log N + M) for M members"),
+        keys: At(1),
+        summary: c"Returns a range of ranks, highest first.",
+        params: &[KEY, START, STOP, WITHSCORES, WITHRANKS, XX],
+    },
+    Command {
+        name: "exzrangebyscore",
+        run: |call| read(call, Form::Fixed(By::Score, Direction::Ascending)),
+        arity: AtLeast(4),
+        effect: Effect::Read,
+        cost: Slow(c"O(log N + M) for M members"),
+        keys: At(1),
+        summary: c"Returns a range of scores, lowest first.",
+        params: &[KEY, MIN, MAX, WITHSCORES, WITHRANKS, AFTER, LIMIT, XX],
+    },
+    Command {
+        name: "exzrevrangebyscore",
+        run: |call| read(call, Form::Fixed(By::Score, Direction::Descending)),
+        arity: AtLeast(4),
+        effect: Effect::Read,
+        cost: Slow(c"O(log N + M) for M members"),
+        keys: At(1),
+        summary: c"Returns a range of scores, highest first.",
+        params: &[KEY, MAX, MIN, WITHSCORES, WITHRANKS, AFTER, LIMIT, XX],
+    },
+    Command {
+        name: "exzrangebylex",
+        run: |call| read(call, Form::Fixed(By::Lex, Direction::Ascending)),
+        arity: AtLeast(4),
+        effect: Effect::Read,
+        cost: Slow(c"O(log N + M) for M members"),
+        keys: At(1),
+        summary: c"Returns a range of members with equal scores, lowest first.",
+        params: &[KEY, MIN, MAX, WITHRANKS, LIMIT, XX],
+    },
+    Command {
+        name: "exzrevrangebylex",
+        run: |call| read(call, Form::Fixed(By::Lex, Direction::Descending)),
+        arity: AtLeast(4),
+        effect: Effect::Read,
+        cost: Slow(c"O(log N + M) for M members"),
+        keys: At(1),
+        summary: c"Returns a range of members with equal scores, highest first.",
+        params: &[KEY, MAX, MIN, WITHRANKS, LIMIT, XX],
+    },
+    Command {
+        name: "exzrangestore",
+        run: store,
+        arity: AtLeast(5),
+        effect: Effect::Store,
+        cost: Slow(c"O(log N + M log M) for M members"),
+        keys: At(2),
+        summary: c"Stores a range in another key.",
+        params: &[DESTINATION, KEY, text(c"start"), text(c"stop"), BY, REV, LIMIT],
+    },
+    Command {
+        name: "exzcount",
+        run: |call| count(call, By::Score),
+        arity: Exactly(4),
+        effect: Effect::Read,
+        cost: Fast(c"O(log N)"),
+        keys: At(1),
+        summary: c"Counts the members in a range of scores.",
+        params: &[KEY, MIN, MAX],
+    },
+    Command {
+        name: "exzlexcount",
+        run: |call| count(call, By::Lex),
+        arity: Exactly(4),
+        effect: Effect::Read,
+        cost: Fast(c"O(log N)"),
+        keys: At(1),
+        summary: c"Counts a range of members with equal scores.",
+        params: &[KEY, MIN, MAX],
+    },
+];
+
 /// What a command's name settles about its range.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Form {
+enum Form {
     Fixed(By, Direction),
     /// Options choose: `BYSCORE`, `BYLEX` and `REV`.
     Unified,
@@ -89,7 +194,7 @@ impl<'a> Request<'a> {
     }
 }
 
-pub fn read(call: &mut Call<'_>, form: Form) -> Result {
+fn read(call: &mut Call<'_>, form: Form) -> Result {
     let (key, request) = (call.args.required()?, Request::parse(&mut call.args, form)?);
     match call.keys.read_with(key, |kinds| request.query(kinds))? {
         (Some(value), ref query) => {
@@ -104,7 +209,7 @@ pub fn read(call: &mut Call<'_>, form: Form) -> Result {
 }
 
 #[inline]
-pub fn count(call: &mut Call<'_>, by: By) -> Result {
+fn count(call: &mut Call<'_>, by: By) -> Result {
     let (key, low, high) = (call.args.required()?, call.args.bytes()?, call.args.bytes()?);
     let (value, bounds) = call.keys.read_with(key, |kinds| bounds::parse(by, low, high, kinds))?;
     let ranks = value.map(|value| Query::new(bounds).ranks(value.set())).transpose()?;
@@ -112,7 +217,7 @@ pub fn count(call: &mut Call<'_>, by: By) -> Result {
     Ok(())
 }
 
-pub fn store(call: &mut Call<'_>) -> Result {
+fn store(call: &mut Call<'_>) -> Result {
     let (destination, source) = (call.args.required()?, call.args.required()?);
     let request = Request::parse(&mut call.args, Form::Unified)?;
     if request.layout != Layout::default() || request.needs_key || request.after.is_some() {

@@ -2,11 +2,75 @@
 //! `EXZAROUND`.
 
 use super::rows::{Columns, Layout, check_ties, parse_ties};
+use super::syntax::*;
 use crate::score::{Score, same_dimensions};
 use crate::server::{Call, Error, Reply, Result};
 use crate::value::Value;
 use crate::zset::range::part;
 use crate::zset::{Cut, Direction, Found, Side, Ties};
+
+pub const COMMANDS: &[Command] = &[
+    Command {
+        name: "exzrank",
+        run: |call| of_member(call, Direction::Ascending),
+        arity: AtLeast(3),
+        effect: Effect::Read,
+        cost: Fast(c"O(log N)"),
+        keys: At(1),
+        summary: c"Returns a member's rank from the lowest score.",
+        params: &[KEY, MEMBER, switch(c"WITHSCORE"), TIES, APPROXIMATE],
+    },
+    Command {
+        name: "exzrevrank",
+        run: |call| of_member(call, Direction::Descending),
+        arity: AtLeast(3),
+        effect: Effect::Read,
+        cost: Fast(c"O(log N)"),
+        keys: At(1),
+        summary: c"Returns a member's rank from the highest score.",
+        params: &[KEY, MEMBER, switch(c"WITHSCORE"), TIES, APPROXIMATE],
+    },
+    Command {
+        name: "exzmrank",
+        run: of_members,
+        arity: AtLeast(5),
+        effect: Effect::Read,
+        cost: Fast(c"O(log N) for each member"),
+        keys: At(1),
+        summary: c"Returns the ranks of several members.",
+        params: &[KEY, REV, WITHSCORES, TIES, MEMBERS],
+    },
+    Command {
+        name: "exzrankbyscore",
+        run: |call| of_score(call, Direction::Ascending),
+        arity: AtLeast(3),
+        effect: Effect::Read,
+        cost: Fast(c"O(log N)"),
+        keys: At(1),
+        summary: c"Counts the members below a score.",
+        params: &[KEY, SCORE, MEMBER.after(c"MEMBER").optional(), APPROXIMATE],
+    },
+    Command {
+        name: "exzrevrankbyscore",
+        run: |call| of_score(call, Direction::Descending),
+        arity: AtLeast(3),
+        effect: Effect::Read,
+        cost: Fast(c"O(log N)"),
+        keys: At(1),
+        summary: c"Counts the members at or above a score.",
+        params: &[KEY, SCORE, MEMBER.after(c"MEMBER").optional(), APPROXIMATE],
+    },
+    Command {
+        name: "exzaround",
+        run: around,
+        arity: AtLeast(5),
+        effect: Effect::Read,
+        cost: Slow(c"O(log N + M) for M members"),
+        keys: At(1),
+        summary: c"Returns the rows around a member, and the rank of the first.",
+        params: &[KEY, MEMBER, integer(c"before"), integer(c"after"), REV, WITHSCORES, WITHRANKS],
+    },
+];
 
 /// What is asked about a member.
 #[derive(Clone, Copy)]
@@ -37,7 +101,7 @@ impl Question {
     }
 }
 
-pub fn of_member(call: &mut Call<'_>, direction: Direction) -> Result {
+fn of_member(call: &mut Call<'_>, direction: Direction) -> Result {
     let (key, member) = (call.args.required()?, call.args.bytes()?);
     let mut question = Question::new(direction);
     while let Some(option) = call.args.option() {
@@ -58,7 +122,7 @@ pub fn of_member(call: &mut Call<'_>, direction: Direction) -> Result {
     Ok(())
 }
 
-pub fn of_members(call: &mut Call<'_>) -> Result {
+fn of_members(call: &mut Call<'_>) -> Result {
     let (key, mut question) = (call.args.required()?, Question::new(Direction::Ascending));
     let members = loop {
         let option = call.args.option().ok_or(Error::Syntax("MEMBERS is missing"))?;
@@ -86,7 +150,7 @@ pub fn of_members(call: &mut Call<'_>) -> Result {
     Ok(())
 }
 
-pub fn of_score(call: &mut Call<'_>, direction: Direction) -> Result {
+fn of_score(call: &mut Call<'_>, direction: Direction) -> Result {
     let (key, text) = (call.args.required()?, call.args.bytes()?);
     let mut member = None;
     let (value, score) = call.keys.read_with(key, |kinds| {
@@ -117,7 +181,7 @@ pub fn of_score(call: &mut Call<'_>, direction: Direction) -> Result {
     Ok(())
 }
 
-pub fn around(call: &mut Call<'_>) -> Result {
+fn around(call: &mut Call<'_>) -> Result {
     let (key, member) = (call.args.required()?, call.args.bytes()?);
     let mut distance = || {
         let rows = call.args.integer(Error::Position)?;

@@ -2,10 +2,54 @@
 
 use super::bounds::{self, By};
 use super::range::{inclusive, replication};
+use super::syntax::*;
 use crate::server::{Call, Replicate, Result, WriteKey};
 use crate::zset::range::Query;
 
-pub fn members(call: &mut Call<'_>) -> Result {
+pub const COMMANDS: &[Command] = &[
+    Command {
+        name: "exzrem",
+        run: members,
+        arity: AtLeast(3),
+        effect: Effect::Remove,
+        cost: Fast(c"O(log N) for each member"),
+        keys: At(1),
+        summary: c"Removes members.",
+        params: &[KEY, MEMBER.repeated()],
+    },
+    Command {
+        name: "exzremrangebyrank",
+        run: |call| range(call, By::Rank),
+        arity: Exactly(4),
+        effect: Effect::Remove,
+        cost: Slow(c"O(log N + M) for M members"),
+        keys: At(1),
+        summary: c"Removes a range of ranks.",
+        params: &[KEY, START, STOP],
+    },
+    Command {
+        name: "exzremrangebyscore",
+        run: |call| range(call, By::Score),
+        arity: Exactly(4),
+        effect: Effect::Remove,
+        cost: Slow(c"O(log N + M) for M members"),
+        keys: At(1),
+        summary: c"Removes a range of scores.",
+        params: &[KEY, MIN, MAX],
+    },
+    Command {
+        name: "exzremrangebylex",
+        run: |call| range(call, By::Lex),
+        arity: Exactly(4),
+        effect: Effect::Remove,
+        cost: Slow(c"O(log N + M) for M members"),
+        keys: At(1),
+        summary: c"Removes a range of members with equal scores.",
+        params: &[KEY, MIN, MAX],
+    },
+];
+
+fn members(call: &mut Call<'_>) -> Result {
     let mut key = call.keys.write(call.args.required()?)?;
     let members = call.args.remaining().iter();
     let removed = key
@@ -18,7 +62,7 @@ pub fn members(call: &mut Call<'_>) -> Result {
     Ok(())
 }
 
-pub fn range(call: &mut Call<'_>, by: By) -> Result {
+fn range(call: &mut Call<'_>, by: By) -> Result {
     let (name, low, high) = (call.args.required()?, call.args.bytes()?, call.args.bytes()?);
     let key = call.keys.write(name);
     let query = Query::new(bounds::parse(by, low, high, WriteKey::kinds(&key))?);

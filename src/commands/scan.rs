@@ -1,14 +1,26 @@
 //! `EXZSCAN`.
 
 use super::rows::{Columns, reply_rows};
+use super::syntax::*;
 use crate::score::Kinds;
 use crate::server::{Call, Error, Result};
 use crate::value::Value;
 use crate::zset::Pattern;
 
+pub const COMMANDS: &[Command] = &[Command {
+    name: "exzscan",
+    run: step,
+    arity: AtLeast(3),
+    effect: Effect::RandomRead,
+    cost: Slow(c"O(count) for each call"),
+    keys: At(1),
+    summary: c"Walks the members in steps.",
+    params: &[KEY, integer(c"cursor"), MATCH, COUNT_OPTION, switch(c"NOSCORES")],
+}];
+
 const DEFAULT_COUNT: usize = 10;
 
-pub fn step(call: &mut Call<'_>) -> Result {
+fn step(call: &mut Call<'_>) -> Result {
     let key = call.args.required()?;
     let cursor = str::from_utf8(call.args.bytes()?).ok().and_then(|text| text.parse().ok());
     let cursor: u64 = cursor.ok_or(Error::Cursor)?;

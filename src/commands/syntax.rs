@@ -1,11 +1,15 @@
-//! The parts from which the table describes each command's syntax.
+//! The words in which a family declares its commands, and the parts of their syntax.
 
 use std::ffi::CStr;
 
+pub use crate::server::command::Arity::{AtLeast, Between, Exactly};
+pub use crate::server::command::Cost::{Fast, Slow};
+pub use crate::server::command::Keys::{AllButLast, At, CountedAt};
 use crate::server::command::Kind::{
     Destination, Double, Integer, Key, OneOf, Pattern, Sequence, Text,
 };
 use crate::server::command::Param;
+pub use crate::server::command::{Command, Effect};
 
 pub const fn text(name: &'static CStr) -> Param {
     Param::new(name, Text)

@@ -13,6 +13,7 @@ pub trait Commands {
     fn check_rollback(call: &mut Call<'_>) -> Result;
 }
 
+#[derive(Clone, Copy)]
 pub struct Command {
     pub name: &'static str,
     pub run: fn(&mut Call<'_>) -> Result,

@@ -52,12 +52,12 @@ pub unsafe fn commands<T: Commands>(context: Context) -> Result<(), String> {
     macro_rules! entry_points {
         ($($n:literal)*) => { [$(entry_point::<T, $n> as EntryPoint),*] };
     }
-    let entry_points: [EntryPoint; 64] = entry_points!(
+    let entry_points: [EntryPoint; 72] = entry_points!(
         0 1 2 3 4 5 6 7 8 9 10 11 12 13 14 15 16 17 18 19 20 21 22 23
         24 25 26 27 28 29 30 31 32 33 34 35 36 37 38 39 40 41 42 43 44 45 46 47
-        48 49 50 51 52 53 54 55 56 57 58 59 60 61 62 63
+        48 49 50 51 52 53 54 55 56 57 58 59 60 61 62 63 64 65 66 67 68 69 70 71
     );
-    const { assert!(T::ALL.len() <= 64, "list more entry points") };
+    const { assert!(T::ALL.len() <= 72, "list more entry points") };
     for (command, entry_point) in T::ALL.iter().zip(entry_points) {
         // SAFETY: the caller's promise.
         if !unsafe { register(context, command, entry_point) } {
