@@ -5,8 +5,10 @@ TARGET := $(abspath $(or $(CARGO_TARGET_DIR),target))
 SUFFIX := $(if $(filter Darwin,$(shell uname -s)),dylib,so)
 LIBRARY := $(TARGET)/release/libexzset.$(SUFFIX)
 SERVERS := $(TARGET)/servers
+OTHER_SERVERS := redis-6.2 redis-7.2 redis-7.4 redis-8.0 redis-8.8 valkey-8.1 valkey-9.1
+EVERY_SERVER := redis-server $(addprefix $(SERVERS)/,$(OTHER_SERVERS))
 
-.PHONY: build run test servers test-servers lint help
+.PHONY: build run test servers test-servers test-other-servers lint help
 
 build: ## Build the library in target/release
 	@scripts/setup.sh build
@@ -21,15 +23,19 @@ test: ## Run the unit tests, and the integration tests on redis-server
 	@scripts/setup.sh build server
 	cargo test --locked
 
-servers: ## Fetch Redis 6.2, 8.2 and 8.6 and Valkey 9.1 into target/servers
+servers: ## Fetch the other supported servers into target/servers; needs Debian and micromamba or conda
 	@scripts/setup.sh python
 	@scripts/fetch-servers.sh "$(SERVERS)"
 
-test-servers: servers ## Run the integration tests on all five servers
+test-servers: test test-other-servers ## Run the integration tests on every supported server
+
+# Valkey 9.1.0 has faults of its own. It is here for its MOVE, and for its active defrag.
+test-other-servers: servers
 	@scripts/setup.sh build server
-	@set -e; for server in redis-server "$(SERVERS)"/*; do \
-		"$$server" --version; REDIS_SERVER="$$server" cargo test --locked --test '*'; \
+	@set -e; for name in $(OTHER_SERVERS); do "$(SERVERS)/$$name" --version; \
+		REDIS_SERVER="$(SERVERS)/$$name" cargo test --locked --test '*'; \
 	done
+	REDIS_SERVER="$(SERVERS)/valkey-9.1.0" cargo test --locked --test operations -- databases:: active_defrag
 
 lint: ## Check formatting and lints
 	@scripts/setup.sh build
@@ -63,13 +69,14 @@ SOAK_SECONDS ?= 600
 
 soak: servers ## Soak each server for SOAK_SECONDS; SERVER= picks one, and SEED= the first seed
 	@scripts/setup.sh build server
-	@set -e; for server in $(or $(SERVER),redis-server "$(SERVERS)"/*); do "$$server" --version; \
+	@set -e; for server in $(or $(SERVER),$(EVERY_SERVER)); do "$$server" --version; \
 		REDIS_SERVER="$$server" EXZSET_SOAK_SECONDS=$(SOAK_SECONDS) EXZSET_SOAK_SEED=$(SEED) \
 		cargo test --locked --test soak -- --nocapture; \
 	done
 
-valgrind: servers ## Run the integration tests on Redis 6.2 under memcheck; FILTER= picks some
-	@scripts/setup.sh build valgrind
+valgrind: ## Run the integration tests on Redis 6.2 under memcheck; FILTER= picks some
+	@scripts/setup.sh build python valgrind
+	@scripts/fetch-servers.sh "$(SERVERS)" redis-6.2
 	@scripts/valgrind.sh "$(SERVERS)/redis-6.2" "$(TARGET)/valgrind" $(FILTER)
 
 FUZZ_SECONDS ?= 600
