@@ -10,6 +10,8 @@ mod traffic;
 
 mod acl;
 mod blocking;
+#[cfg(target_os = "linux")]
+mod clock;
 mod damage;
 mod deadlines;
 mod durability;

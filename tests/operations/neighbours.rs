@@ -1,17 +1,13 @@
 //! Another module in the same server, which changes keys in the middle of our commands.
 
-use std::process::Command;
-
 use crate::common::{additions, batched};
-use crate::support::Server;
+use crate::support::{Server, build_library};
 
 #[test]
 fn an_input_may_be_deleted_while_a_later_one_is_opened() {
     let server = Server::start();
     let library = server.folder().join("neighbour.so");
-    let source = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/operations/neighbour.c");
-    let built = Command::new("cc").args(["-shared", "-fPIC", source, "-o"]).arg(&library).status();
-    assert!(built.expect("cc runs").success());
+    build_library("tests/operations/neighbour.c", &library);
     let mut client = server.client();
     assert_eq!(client.call(["MODULE", "LOAD", library.to_str().unwrap()]), "OK");
     client.run_all(["DEBUG SET-ACTIVE-EXPIRE 0", "EXZADD other 1#1 kept"]);

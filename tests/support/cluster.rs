@@ -6,7 +6,7 @@ use std::ops::Range;
 
 use redis::cluster::{ClusterClient, ClusterConnection};
 
-use super::{Client, Launch, PATIENCE, Server, wait_until};
+use super::{Client, Launch, PATIENCE, Server, release, wait_until};
 
 const SLOTS: usize = 16384;
 
@@ -31,13 +31,18 @@ pub struct Node {
 impl Node {
     /// A node on its own, with these further options.
     pub fn start(options: &str) -> Self {
+        Self::start_as(|launch| launch.options(options))
+    }
+
+    /// A node on its own, whose launch `adjust` completes.
+    pub fn start_as(adjust: impl Fn(Launch) -> Launch) -> Self {
         let is_free = |port| TcpListener::bind((Ipv4Addr::LOCALHOST, port)).is_ok();
         let claims = PORTS.filter_map(|port| {
             let claim = UdpSocket::bind((Ipv4Addr::LOCALHOST, port)).ok()?;
             (is_free(port) && is_free(port + BUS_OFFSET)).then_some((port, claim))
         });
         for (port, claim) in claims {
-            match Launch::new().port(port).options(OPTIONS).options(options).try_start() {
+            match adjust(Launch::new().port(port).options(OPTIONS)).try_start() {
                 Ok(server) => {
                     let id = server.client().run("CLUSTER MYID").as_str().expect("an id").into();
                     return Self { server, id, _claim: claim };
@@ -62,13 +67,8 @@ impl Node {
         self.client().info("replication")["role"] == "master"
     }
 
-    /// Whether this is Redis 8.4 or Valkey 9, or later.
     pub fn has_atomic_migration(&self) -> bool {
-        let valkey = self.client().info("server").remove("valkey_version");
-        match valkey.and_then(|text| text.split('.').next()?.parse::<u32>().ok()) {
-            Some(major) => major >= 9,
-            None => self.client().version() >= (8, 4),
-        }
+        release().is_redis_from(8, 4) || release().is_valkey_from(9, 0)
     }
 
     /// Starts to move a slot of this node's all at once. Returns whether the server agreed.
@@ -112,8 +112,13 @@ impl Cluster {
 
     /// `count` primaries with so many replicas each, all with these further options.
     pub fn of(count: usize, replicas: usize, options: &str) -> Self {
-        let cluster =
-            Self { nodes: (0..count * (1 + replicas)).map(|_| Node::start(options)).collect() };
+        Self::of_as(count, replicas, |launch| launch.options(options))
+    }
+
+    /// The same, with each node's launch completed by `adjust`.
+    pub fn of_as(count: usize, replicas: usize, adjust: impl Fn(Launch) -> Launch) -> Self {
+        let nodes = (0..count * (1 + replicas)).map(|_| Node::start_as(&adjust));
+        let cluster = Self { nodes: nodes.collect() };
         for (index, node) in cluster.nodes.iter().enumerate() {
             node.client().expect(&format!("CLUSTER SET-CONFIG-EPOCH {}", index + 1), "OK");
         }

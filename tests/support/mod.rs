@@ -7,17 +7,30 @@
 #![allow(dead_code, unused_imports)]
 
 mod client;
+mod clock;
 mod cluster;
+mod release;
 mod server;
 
+use std::path::Path;
+use std::process::Command;
 use std::time::{Duration, Instant};
 
 pub use client::{Client, error_text, latin1, unlatin1};
 pub use cluster::{Cluster, Node};
-pub use server::{Launch, Server, free_port, listening, module_path, server_binary};
+pub use release::{Flavour, Release, Version, release};
+pub use server::{Launch, Server, free_port, listening, listening_as, module_path, server_binary};
 
 /// Long enough for a loaded machine under valgrind. Only a failing test ever waits this long.
 pub const PATIENCE: Duration = Duration::from_secs(120);
+
+/// Compiles a C file, given by its path in the repository, into a shared library.
+pub fn build_library(source: &str, library: &Path) {
+    let source = Path::new(env!("CARGO_MANIFEST_DIR")).join(source);
+    let mut compiler = Command::new("cc");
+    compiler.args(["-shared", "-fPIC", "-o"]).args([library, &source]).arg("-ldl");
+    assert!(compiler.status().expect("cc runs").success(), "{} compiles", source.display());
+}
 
 /// Polls until `condition` holds, and fails the test if it never does.
 #[track_caller]

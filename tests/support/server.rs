@@ -7,7 +7,8 @@ use std::{env, fs};
 
 use tempfile::TempDir;
 
-use super::{Client, wait_until};
+use super::clock::Clock;
+use super::{Client, release, wait_until};
 
 pub fn server_binary() -> String {
     env::var("REDIS_SERVER").unwrap_or_else(|_| "redis-server".into())
@@ -27,9 +28,14 @@ pub fn free_port() -> u16 {
     listener.local_addr().expect("an address").port()
 }
 
-/// A server that replicas can reach. Another test may take a free port first, hence the retries.
+/// A server that replicas can reach.
 pub fn listening(options: &str) -> Server {
-    let start = || Launch::new().options(options).port(free_port()).try_start();
+    listening_as(|| Launch::new().options(options))
+}
+
+/// Another test may take a free port first, hence the retries.
+pub fn listening_as(launch: impl Fn() -> Launch) -> Server {
+    let start = || launch().port(free_port()).try_start();
     start().or_else(|_| start()).or_else(|_| start()).expect("the server starts")
 }
 
@@ -41,6 +47,7 @@ pub struct Launch {
     /// A program and its options, which runs the server.
     wrapper: Vec<String>,
     port: u16,
+    clock: Option<Clock>,
     folder: TempDir,
 }
 
@@ -52,7 +59,8 @@ impl Launch {
 
     pub fn plain() -> Self {
         let folder = TempDir::with_prefix("exzset").expect("a temporary folder");
-        Self { module: Vec::new(), options: Vec::new(), wrapper: Vec::new(), port: 0, folder }
+        let (module, options, wrapper) = Default::default();
+        Self { module, options, wrapper, port: 0, clock: None, folder }
     }
 
     pub fn module(mut self, path: &Path) -> Self {
@@ -73,6 +81,11 @@ impl Launch {
 
     pub fn under(self, wrapper: Vec<String>) -> Self {
         Self { wrapper, ..self }
+    }
+
+    /// Lets [`Server::shift_clock`] set the server's wall clock. It needs Linux.
+    pub fn shiftable_clock(self) -> Self {
+        Self { clock: Some(Clock::new(self.folder())), ..self }
     }
 
     /// Also listens on this port of loopback.
@@ -100,18 +113,17 @@ impl Launch {
 
     fn spawn(&self) -> Child {
         let binary = server_binary();
-        let version = Command::new(&binary).arg("--version").output();
-        let version = version.unwrap_or_else(|error| {
-            panic!("cannot run {binary}: {error}; `make test` installs it")
-        });
         let mut words = self.wrapper.iter().chain([&binary]);
         let mut command = Command::new(words.next().expect("a program"));
         command.args(words);
         command.args(["--bind", "127.0.0.1", "--port", &self.port.to_string(), "--save", ""]);
         command.arg("--dir").arg(self.folder()).args(["--logfile", "log"]);
         command.arg("--unixsocket").arg(self.folder().join("socket"));
-        if !String::from_utf8_lossy(&version.stdout).contains(" v=6.") {
+        if release().version >= (7, 0, 0) {
             command.args(["--enable-debug-command", "yes", "--enable-module-command", "yes"]);
+        }
+        if let Some(clock) = &self.clock {
+            clock.give_to(&mut command);
         }
         command.args(&self.module).args(&self.options);
         let output = fs::File::options().create(true).append(true).open(self.folder().join("log"));
@@ -162,6 +174,12 @@ impl Server {
 
     pub fn log(&self) -> String {
         String::from_utf8_lossy(&fs::read(self.folder().join("log")).unwrap_or_default()).into()
+    }
+
+    /// Puts the wall clock this far ahead of the true time, or behind it, until the next shift and
+    /// across restarts. It runs on from there, and the monotonic clock notices nothing.
+    pub fn shift_clock(&self, milliseconds: i64) {
+        self.launch.clock.as_ref().expect("a launch with a shiftable clock").shift(milliseconds);
     }
 
     /// `kill -9`.
