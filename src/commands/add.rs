@@ -1,12 +1,15 @@
 //! `EXZADD` and `EXZINCRBY`.
 
+use super::hints;
 use super::syntax::*;
 use std::cmp::Ordering;
 use std::ffi::CStr;
 
 use super::expire::Time;
-use crate::score::{Increment, Kinds, Schema, Score, ScoreError, with_arrival};
-use crate::server::{Arg, Args, Call, Error, Keyword, Replicate, Result, Word, WriteKey, clock};
+use crate::score::{Arrivals, Increment, Kinds, Schema, Score, ScoreError, with_arrival};
+use crate::server::{
+    Arg, Args, Call, Error, Keyword, Quoted, Replicate, Result, Word, WriteKey, clock,
+};
 use crate::value::add::{Cap, Pair, Presence, Rules, Tally};
 use crate::value::{Value, Violation};
 use crate::zset::{Direction, ZSet};
@@ -39,8 +42,9 @@ pub const COMMANDS: &[Command] = &[
         effect: Effect::Increment,
         cost: Fast(c"O(log N)"),
         keys: At(1),
-        summary: c"Adds to a member's score; a dimension written =v, >v, <v or * is set instead.",
-        params: &[KEY, text(c"increment"), MEMBER],
+        summary:
+            c"Adds to a member's score; a dimension written =v, >v, <v, * or *+n is set instead.",
+        params: &[KEY, INCREMENT, MEMBER],
     },
 ];
 
@@ -141,9 +145,9 @@ impl Options {
         }
     }
 
-    /// Makes the write known, if it changed anything. `arrival` is the first time that a `*` got.
+    /// Makes the write known, if it changed anything. Only then are the times of its `*` used up.
     #[inline(always)]
-    fn commit(&self, key: WriteKey<'_>, tally: Tally, pairs: &[[Arg; 2]], arrival: Option<u64>) {
+    fn commit(&self, key: WriteKey<'_>, tally: Tally, pairs: &[[Arg; 2]], arrivals: &Arrivals) {
         let event = if self.mode == Mode::Increment { c"exzincr" } else { c"exzadd" };
         let events: &[&CStr] = match (tally.wrote(), tally.evicted > 0) {
             (true, false) => &[event],
@@ -151,6 +155,7 @@ impl Options {
             (false, true) => &[c"exzremrangebyrank"],
             (false, false) => return,
         };
+        let arrival = clock::use_up(arrivals);
         if arrival.is_none() && self.rules.deadline.is_none() && self.schema.is_none() {
             key.commit(events, Replicate::Verbatim);
         } else {
@@ -205,7 +210,7 @@ fn add(call: &mut Call<'_>) -> Result {
         ([pair], []) if !may_be_option(pair[0].bytes()) => {
             add_one(call, name, pair, &Options::default())
         }
-        _ => add_with_options(call, name),
+        _ => add_with_options(call, name).map_err(|error| explain(error, call.command, call.args)),
     }
 }
 
@@ -247,27 +252,61 @@ fn add_pairs<'a>(
         read.map_err(|cause| Error::pair(cause, text, position))?;
         room.1 = member.bytes();
     }
-    let arrival = clock::use_up(&arrivals);
 
     let mut key = key?;
     let value = key.value_or(|| options.new_value(parsed[0].0.dimensions()));
-    let tally = value.add(parsed, &options.rules).map_err(|cause| blame(cause, pairs, parsed))?;
+    let tally = value.add(parsed, &options.rules);
+    let tally = tally.map_err(|cause| blame(cause, value, options, pairs, parsed))?;
     let updated = if options.mode == Mode::CountChanged { tally.updated } else { 0 };
     call.reply.integer(tally.added + updated);
-    options.commit(key, tally, pairs, arrival);
+    options.commit(key, tally, pairs, &arrivals);
     Ok(())
 }
 
-/// Names the pair that has the wrong number of dimensions, where there are several.
+/// Names what a score's width differs from where there is no key yet, and its pair among several.
 #[cold]
-fn blame(violation: Violation, pairs: &[[Arg; 2]], parsed: &[Pair<'_>]) -> Error {
-    if let (Violation::Score(cause @ ScoreError::Mismatch { key, .. }), [_, _, ..]) =
-        (&violation, pairs)
-        && let Some(position) = parsed.iter().position(|(score, _)| score.dimensions() != *key)
-    {
-        return Error::pair(*cause, pairs[position][0].bytes(), position);
+fn blame(
+    violation: Violation,
+    value: &Value,
+    options: &Options,
+    pairs: &[[Arg; 2]],
+    parsed: &[Pair<'_>],
+) -> Error {
+    let Violation::Score(mismatch @ ScoreError::Mismatch { key, score }) = violation else {
+        return violation.into();
+    };
+    let cause = match (value.set().is_empty(), &options.schema) {
+        (false, _) => mismatch,
+        (true, Some(_)) => ScoreError::UnlikeSchema { schema: key, score },
+        (true, None) => ScoreError::UnlikeFirst { first: key, score },
+    };
+    match parsed.iter().position(|(score, _)| score.dimensions() != key) {
+        Some(at) if pairs.len() > 1 => Error::pair(cause, pairs[at][0].bytes(), at),
+        _ => cause.into(),
     }
-    violation.into()
+}
+
+/// Says so if the fault in an `EXZADD` is an option that is unknown, or stands among the pairs.
+/// `args` follow the key.
+#[cold]
+pub fn explain(error: Error, command: &Command, mut args: Args<'_>) -> Error {
+    if !matches!(error, Error::Syntax(_) | Error::Score(_) | Error::IncrOfMany)
+        || Options::default().read(&mut args).is_err()
+    {
+        return error;
+    }
+    let is_word =
+        |word: &&[u8]| may_be_option(word) && !Keyword::new(&word[..word.len().min(3)]).eq(b"INF");
+    match args.remaining().iter().step_by(2).map(Arg::bytes).find(is_word) {
+        Some(word) if hints::is_option(command, word) => error.because(format_args!(
+            "options such as {} come before the first score",
+            Quoted::new(word)
+        )),
+        Some(word) if !matches!(error, Error::Score(_)) => {
+            error.because(format_args!("{} is neither an option nor a score", Quoted::new(word)))
+        }
+        _ => error,
+    }
 }
 
 fn increment(call: &mut Call<'_>) -> Result {
@@ -288,13 +327,13 @@ fn apply_increment(
     let (kinds, amount) = (options.kinds(&key)?, amount.bytes());
     let (mut increment, mut arrivals) = (Increment::default(), clock::arrivals());
     increment.read(amount, kinds, &mut arrivals).map_err(|cause| Error::score(cause, amount))?;
-    let arrival = clock::use_up(&arrivals);
 
     let mut key = key?;
     let value = key.value_or(|| options.new_value(increment.dimensions()));
     let mut score = Score::default();
-    let tally = value.increment(member.bytes(), &increment, &options.rules, &mut score)?;
+    let tally = value.increment(member.bytes(), &increment, &options.rules, &mut score);
+    let tally = tally.map_err(|cause| blame(cause, value, options, pairs, &[]))?;
     call.reply.score_or_nil((score.dimensions() > 0).then(|| score.view()), value.kinds());
-    options.commit(key, tally, pairs, arrival);
+    options.commit(key, tally, pairs, &arrivals);
     Ok(())
 }

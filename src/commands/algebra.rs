@@ -1,9 +1,10 @@
 //! Union, intersection and difference: replied, stored or counted.
 
+use super::hints;
 use super::rows::{Columns, reply_rows};
 use super::syntax::*;
 use crate::score::Schema;
-use crate::server::{Arg, Call, Error, Purpose, Quoted, Replicate, Result, parse_count};
+use crate::server::{Arg, Call, Error, Purpose, Quoted, Replicate, Result, parse_integer};
 use crate::value::Value;
 use crate::value::algebra::{Aggregate, Operation, Weight};
 
@@ -108,8 +109,8 @@ struct Request<'a> {
 impl<'a> Request<'a> {
     fn parse(call: &mut Call<'a>, operator: Operator, target: Target) -> Result<Self> {
         let args = &mut call.args;
-        let numkeys =
-            usize::try_from(args.integer(Error::Integer)?).ok().filter(|&count| count > 0);
+        let numkeys = hints::positional_integer(args, "numkeys")?;
+        let numkeys = usize::try_from(numkeys).ok().filter(|&count| count > 0);
         let numkeys = numkeys.ok_or(Error::NoInputs(call.command.name))?;
         let keys =
             args.several(numkeys).ok_or(Error::Syntax("there are fewer keys than numkeys says"))?;
@@ -148,9 +149,11 @@ impl<'a> Request<'a> {
                 }
                 b"WITHSCORES" if target == Target::Reply => request.columns = Columns::WithScores,
                 b"LIMIT" if target == Target::Count => {
-                    request.limit = match parse_count(args.bytes()?).ok_or(Error::NegativeLimit)? {
-                        0 => usize::MAX,
-                        limit => limit,
+                    let text = args.bytes()?;
+                    request.limit = match parse_integer(text) {
+                        Some(0) => usize::MAX,
+                        Some(limit) => limit.try_into().map_err(|_| Error::NegativeLimit)?,
+                        None => return Err(Error::NegativeLimit.no_integer(text)),
                     };
                 }
                 _ => return Err(option.unexpected()),

@@ -14,13 +14,18 @@ pub enum By {
 /// `low` is the end where the lesser scores, or the first ranks, are.
 #[inline(always)]
 pub fn parse<'a>(by: By, low: &'a [u8], high: &'a [u8], kinds: Kinds<'_>) -> Result<Bounds<'a>> {
-    let rank = |text| parse_integer(text).ok_or_else(|| Error::Position(Quoted::new(text)));
+    let rank = |text| parse_integer(text).ok_or_else(|| no_rank(text));
     let lex = |text| LexBound::parse(text).ok_or_else(|| Error::LexBound(Quoted::new(text)));
     match by {
         By::Rank => Ok(Bounds::Rank { start: rank(low)?, stop: rank(high)? }),
         By::Score => parse_scores(low, high, kinds),
         By::Lex => Ok(Bounds::Lex { min: lex(low)?, max: lex(high)? }),
     }
+}
+
+#[cold]
+fn no_rank(text: &[u8]) -> Error {
+    Error::Position(Quoted::new(text)).because("this range is one of ranks")
 }
 
 #[inline(always)]

@@ -1,11 +1,14 @@
 //! `EXZCLAIM` and `EXBZCLAIM`.
 
+use smallvec::SmallVec;
+
 use super::pop::parse_timeout;
 use super::rows::reply_pairs;
 use super::syntax::*;
-use crate::score::{Format, MAX_DIMENSIONS, Text};
-use crate::server::{Arg, Args, Awaiting, Call, Error, Replicate, Result, Word, clock};
-use crate::value::claim::{Claim, Lease, TALLY_RANGE, Unit};
+use crate::score::{Format, Increment, Kinds, MAX_DIMENSIONS, Text};
+use crate::server::{Arg, Args, Awaiting, Call, Error, Replicate, Result, Word, WriteKey, clock};
+use crate::value::Violation;
+use crate::value::claim::{Action, Change, Claim, DUE_RANGE, Due, Job, Lease, TALLY_RANGE, Unit};
 
 pub const COMMANDS: &[Command] = &[
     Command {
@@ -13,20 +16,20 @@ pub const COMMANDS: &[Command] = &[
         run: at_once,
         arity: AtLeast(3),
         effect: Effect::Pop,
-        cost: Slow(c"O(M log N) for M members"),
+        cost: Slow(c"O((M + P) log N) for M members and P priorities passed"),
         keys: At(1),
-        summary: c"Takes or leases the members whose first dimension is a time that has come.",
-        params: &[KEY, UNIT, LEASE, COUNT_OPTION],
+        summary: c"Takes, leases or increments the members whose due time has come.",
+        params: &[KEY, UNIT, DUE, CLAIM_ACTION, COUNT_OPTION],
     },
     Command {
         name: "exbzclaim",
         run: blocking,
         arity: AtLeast(4),
         effect: Effect::Pop,
-        cost: Slow(c"O(M log N) for M members"),
+        cost: Slow(c"O((M + P) log N) for M members and P priorities passed"),
         keys: At(1),
-        summary: c"Takes or leases the members that are due, or waits for one.",
-        params: &[KEY, UNIT, TIMEOUT, LEASE, COUNT_OPTION],
+        summary: c"Takes, leases or increments the members that are due, or waits for one.",
+        params: &[KEY, UNIT, TIMEOUT, DUE, CLAIM_ACTION, COUNT_OPTION],
     },
 ];
 
@@ -39,54 +42,102 @@ fn parse_unit(args: &mut Args<'_>) -> Result<Unit> {
     }
 }
 
-fn parse_options(mut args: Args<'_>, unit: Unit) -> Result<Claim> {
-    let (mut count, mut duration, mut tally) = (None, None, None);
-    while let Some(option) = args.option() {
-        match &*option {
-            b"COUNT" if count.is_none() => count = Some(args.positive("count")?),
-            b"LEASE" if duration.is_none() => duration = Some(args.positive("the lease")? as i64),
-            b"TALLY" if tally.is_none() => {
-                let dimension = usize::try_from(args.integer(Error::Integer)?).ok();
-                let dimension = dimension.filter(|one| (2..=MAX_DIMENSIONS).contains(one));
-                tally = Some(dimension.ok_or(TALLY_RANGE)?);
-            }
-            _ => return Err(option.unexpected()),
-        }
-    }
-    if tally.is_some() && duration.is_none() {
-        return Err(Error::Syntax("TALLY needs a LEASE"));
-    }
-    let lease = duration.map(|duration| Lease { duration, tally });
-    Ok(Claim { unit, count: count.unwrap_or(1), lease })
+fn parse_dimension(args: &mut Args<'_>, out_of_range: Violation) -> Result<usize> {
+    let dimension = usize::try_from(args.integer(Error::Integer)?).ok();
+    Ok(dimension.filter(|one| (1..=MAX_DIMENSIONS).contains(one)).ok_or(out_of_range)?)
 }
 
-/// Claims and replies, if any job is due. Returns whether one was.
-fn take(call: &mut Call<'_>, name: &Arg, claim: Claim) -> Result<bool> {
-    let mut key = call.keys.write(name)?;
-    let Some(value) = key.value_mut() else { return Ok(false) };
-    let jobs = value.claim(claim, clock::microseconds())?;
-    if jobs.is_empty() {
-        return Ok(false);
-    }
-    reply_pairs(&mut call.reply, jobs.iter().map(|job| job.entry().into()), value.kinds());
+/// An [`Action`] whose increment is still text, since only its key says how to read it.
+#[derive(Clone, Copy)]
+enum Asked<'a> {
+    Remove,
+    Lease(Lease),
+    Increment(&'a [u8]),
+}
 
-    let (mut words, mut text) = (Vec::with_capacity(2 * jobs.len()), Text::default());
-    for job in &jobs {
-        if claim.lease.is_some() {
-            words.push(Word::Owned(
-                text.print(job.score.view(), value.kinds(), Format::Tair).into(),
-            ));
+struct Request<'a> {
+    due: Due,
+    count: usize,
+    action: Asked<'a>,
+}
+
+impl<'a> Request<'a> {
+    fn parse(mut args: Args<'a>, unit: Unit) -> Result<Self> {
+        let (mut count, mut due, mut duration, mut tally, mut increment) =
+            (None, None, None, None, None);
+        while let Some(option) = args.option() {
+            match &*option {
+                b"COUNT" if count.is_none() => count = Some(args.positive("count")?),
+                b"DUE" if due.is_none() => due = Some(parse_dimension(&mut args, DUE_RANGE)?),
+                b"INCR" if increment.is_none() => increment = Some(args.bytes()?),
+                b"LEASE" if duration.is_none() => {
+                    duration = Some(args.positive("the lease")? as i64)
+                }
+                b"TALLY" if tally.is_none() => {
+                    tally = Some(parse_dimension(&mut args, TALLY_RANGE)?)
+                }
+                _ => return Err(option.unexpected()),
+            }
+        }
+        let due = Due { dimension: due.unwrap_or(1), unit };
+        let action = match (increment, duration, tally) {
+            (None, None, None) => Asked::Remove,
+            (Some(text), None, None) => Asked::Increment(text),
+            (Some(_), ..) => return Err(Error::Syntax("INCR does not go with LEASE or TALLY")),
+            _ if tally == Some(due.dimension) => return Err(TALLY_RANGE.into()),
+            (None, Some(duration), _) => Asked::Lease(Lease { duration, tally }),
+            (None, None, Some(_)) => return Err(Error::Syntax("TALLY needs a LEASE")),
+        };
+        Ok(Self { due, count: count.unwrap_or(1), action })
+    }
+
+    /// Claims and replies, if any job is due at `now`. Returns whether one was.
+    fn take(&self, call: &mut Call<'_>, name: &Arg, now: u64) -> Result<bool> {
+        let key = call.keys.write(name);
+        let (mut increment, mut arrivals) = (Increment::default(), clock::arrivals());
+        let action = match self.action {
+            Asked::Remove => Action::Remove,
+            Asked::Lease(lease) => Action::Lease(lease),
+            Asked::Increment(text) => {
+                let read = increment.read(text, WriteKey::kinds(&key), &mut arrivals);
+                read.map_err(|cause| Error::score(cause, text))?;
+                Action::Increment(&mut increment, &mut arrivals)
+            }
+        };
+        let mut key = key?;
+        let Some(value) = key.value_mut() else { return Ok(false) };
+        let jobs = value.find_jobs(Claim { due: self.due, count: self.count, action }, now)?;
+        if jobs.is_empty() {
+            return Ok(false);
+        }
+        reply_pairs(&mut call.reply, jobs.iter().map(|job| job.entry().into()), value.kinds());
+        value.take_jobs(&jobs);
+
+        let words = effect(&jobs, value.kinds());
+        if !words.is_empty() {
+            clock::use_up(&arrivals);
+            let command = if matches!(self.action, Asked::Remove) { c"EXZREM" } else { c"EXZADD" };
+            key.commit(&[c"exzclaim"], Replicate::InParts(command, &words));
+        }
+        Ok(true)
+    }
+}
+
+/// The words of the `EXZREM` or the `EXZADD` that does what the claim did.
+fn effect<'a>(jobs: &'a [Job], kinds: Kinds<'_>) -> SmallVec<[Word<'a>; 2]> {
+    let (mut words, mut text) = (SmallVec::with_capacity(2 * jobs.len()), Text::default());
+    for job in jobs.iter().filter(|job| job.change != Change::None) {
+        if job.change == Change::Rescored {
+            words.push(Word::Owned(text.print(job.score.view(), kinds, Format::Tair).into()));
         }
         words.push(Word::Bytes(&job.member));
     }
-    let effect = if claim.lease.is_some() { c"EXZADD" } else { c"EXZREM" };
-    key.commit(&[c"exzclaim"], Replicate::InParts(effect, &words));
-    Ok(true)
+    words
 }
 
 fn at_once(call: &mut Call<'_>) -> Result {
     let (name, unit) = (call.args.required()?, parse_unit(&mut call.args)?);
-    if !take(call, name, parse_options(call.args, unit)?)? {
+    if !Request::parse(call.args, unit)?.take(call, name, clock::microseconds())? {
         call.reply.nil_array();
     }
     Ok(())
@@ -95,8 +146,9 @@ fn at_once(call: &mut Call<'_>) -> Result {
 fn blocking(call: &mut Call<'_>) -> Result {
     let (name, unit) = (call.args.required()?, parse_unit(&mut call.args)?);
     let timeout = parse_timeout(call.args.bytes()?)?;
-    if !take(call, name, parse_options(call.args, unit)?)? {
-        call.wait(std::slice::from_ref(name), timeout, Awaiting::Job(unit));
+    let request = Request::parse(call.args, unit)?;
+    if !request.take(call, name, clock::microseconds())? {
+        call.wait(std::slice::from_ref(name), timeout, Awaiting::Job(request.due));
     }
     Ok(())
 }

@@ -1,7 +1,8 @@
 //! Members' deadlines: the `EXZEXPIRE` and `EXZTTL` families, and `EXZPERSIST`.
 
+use super::hints;
 use super::syntax::*;
-use crate::server::{Arg, Args, Call, Error, Replicate, Result, Word, clock};
+use crate::server::{Arg, Call, Error, Replicate, Result, Word, clock};
 use crate::value::deadlines::{Condition, Deadline, Expiry};
 
 pub const COMMANDS: &[Command] = &[
@@ -133,17 +134,25 @@ impl Time {
 }
 
 /// Reads `MEMBERS n member ...`, which ends the command.
-fn parse_members<'a>(mut args: Args<'a>) -> Result<&'a [Arg]> {
+fn parse_members<'a>(call: &Call<'a>) -> Result<&'a [Arg]> {
+    let mut args = call.args;
     if !args.accept(b"MEMBERS") {
-        return Err(Error::Syntax("MEMBERS and their number must come before the members"));
+        let error = Error::Syntax("MEMBERS and their number must come before the members");
+        return Err(match args.optional().map(Arg::bytes) {
+            Some(word) if hints::is_option(call.command, word) => {
+                error.because("there is one NX, XX, GT or LT at most")
+            }
+            Some(word) => hints::in_place_of(error, word, "MEMBERS"),
+            None => error,
+        });
     }
     let members = args.members()?;
-    args.finish().map(|()| members)
+    hints::finish_members(call.command, args).map(|()| members)
 }
 
 fn set(call: &mut Call<'_>, time: Time) -> Result {
     let name = call.args.required()?;
-    let deadline = time.deadline(call.args.integer(Error::Integer)?)?;
+    let deadline = time.deadline(hints::positional_integer(&mut call.args, "the time")?)?;
     let conditions = [
         (b"NX", Condition::HasNone),
         (b"XX", Condition::HasOne),
@@ -152,7 +161,7 @@ fn set(call: &mut Call<'_>, time: Time) -> Result {
     ];
     let condition = conditions.into_iter().find(|(word, _)| call.args.accept(*word));
     let condition = condition.map_or(Condition::Always, |(_, condition)| condition);
-    let members = parse_members(call.args)?;
+    let members = parse_members(call)?;
     let now = clock::milliseconds();
     let now = (deadline.milliseconds() <= now && !call.is_obeyed()).then_some(now);
 
@@ -184,7 +193,7 @@ fn set(call: &mut Call<'_>, time: Time) -> Result {
 }
 
 fn read(call: &mut Call<'_>, time: Time) -> Result {
-    let (name, members) = (call.args.required()?, parse_members(call.args)?);
+    let (name, members) = (call.args.required()?, parse_members(call)?);
     let (value, origin) = (call.keys.read(name)?, time.origin());
     call.reply.array(members.len());
     for member in members.iter().map(Arg::bytes) {
@@ -201,7 +210,7 @@ fn read(call: &mut Call<'_>, time: Time) -> Result {
 }
 
 fn persist(call: &mut Call<'_>) -> Result {
-    let (name, members) = (call.args.required()?, parse_members(call.args)?);
+    let (name, members) = (call.args.required()?, parse_members(call)?);
     let mut key = call.keys.write(name)?;
     let before = key.value().map(|value| value.expiring());
     call.reply.array(members.len());

@@ -8,6 +8,8 @@ mod algebra;
 mod bounds;
 mod claim;
 mod expire;
+mod guard;
+mod hints;
 mod lookup;
 mod moves;
 mod pop;

@@ -1,6 +1,8 @@
 //! `EXZMOVE`, `EXBZMOVE` and `EXZMOVEMEMBER`.
 
 use super::bounds::parse_scores;
+use super::guard::parse_guard;
+use super::hints;
 use super::pop::{parse_end, parse_timeout};
 use super::rows::reply_pairs;
 use super::syntax::*;
@@ -38,11 +40,11 @@ pub const COMMANDS: &[Command] = &[
         name: "exzmovemember",
         run: members,
         arity: AtLeast(6),
-        effect: Effect::Move,
+        effect: Effect::Transfer,
         cost: Slow(c"O(M log N) for M members"),
         keys: At(1),
-        summary: c"Moves members to another key.",
-        params: &[SOURCE, DESTINATION, EXISTENCE, MEMBERS],
+        summary: c"Moves members to another key, or only those whose score matches a pattern.",
+        params: &[SOURCE, DESTINATION, EXISTENCE, GUARD.after(c"IFEQ").optional(), MEMBERS],
     },
 ];
 
@@ -53,7 +55,8 @@ enum Choice<'a> {
     End(Direction, usize),
     /// So many from the lowest between two bounds.
     Between([&'a [u8]; 2], usize),
-    Members(&'a [Arg], Presence),
+    /// Those of these that meet a condition, and match a pattern if there is one.
+    Members(&'a [Arg], Presence, Option<&'a [u8]>),
 }
 
 /// Moves and replies, if there is anything to move. Returns whether there was.
@@ -71,8 +74,14 @@ fn transfer(call: &mut Call<'_>, [from, to]: [&Arg; 2], choice: Choice<'_>) -> R
             let ranks = part(ranks, Direction::Ascending, 0, count);
             Move::of_ranks(source, destination, ranks, Direction::Ascending)
         }
-        Choice::Members(members, presence) => {
+        Choice::Members(members, presence, None) => {
             Move::of_members(source, destination, members.iter().map(Arg::bytes), presence)
+        }
+        Choice::Members(members, presence, Some(pattern)) => {
+            let guard = parse_guard(pattern, Some(source))?;
+            let matches = |member: &&[u8]| source.matches(member, &guard) == Some(true);
+            let members: Vec<_> = members.iter().map(Arg::bytes).filter(matches).collect();
+            Move::of_members(source, destination, members.into_iter(), presence)
         }
     }?;
     let count = chosen.entries().len() as u64;
@@ -106,6 +115,11 @@ fn transfer_or_nil(call: &mut Call<'_>, names: [&Arg; 2], choice: Choice<'_>) ->
     Ok(())
 }
 
+/// Whether nothing can move. A malformed bound or pattern is an error all the same.
+fn has_no_source(call: &mut Call<'_>, [from, to]: [&Arg; 2]) -> bool {
+    !matches!(call.keys.peek(from), Holding::Ours(_)) || from.bytes() == to.bytes()
+}
+
 /// Reads `[COUNT n]`, which ends the command.
 fn parse_count_option(mut args: Args<'_>) -> Result<Option<usize>> {
     let count = args.accept(b"COUNT").then(|| {
@@ -121,10 +135,7 @@ fn at_once(call: &mut Call<'_>) -> Result {
     let choice = if args.accept(b"BYSCORE") {
         let [min, max] = [args.bytes()?, args.bytes()?];
         let count = parse_count_option(*args)?.unwrap_or(usize::MAX);
-        // A malformed bound is an error even where there is no key to read it for.
-        if !matches!(call.keys.peek(names[0]), Holding::Ours(_))
-            || names[0].bytes() == names[1].bytes()
-        {
+        if has_no_source(call, names) {
             parse_scores(min, max, Kinds::PLAIN)?;
         }
         Choice::Between([min, max], count)
@@ -154,16 +165,23 @@ fn blocking(call: &mut Call<'_>) -> Result {
 
 fn members(call: &mut Call<'_>) -> Result {
     let names = [call.args.required()?, call.args.required()?];
-    let (mut members, mut presence) = (None, Presence::Any);
+    let (mut members, mut presence, mut pattern) = (None, Presence::Any, None);
     while let Some(option) = call.args.option() {
         match (&*option, presence) {
             (b"NX", Presence::Present) | (b"XX", Presence::Absent) => return Err(Error::XxAndNx),
             (b"NX", _) => presence = Presence::Absent,
             (b"XX", _) => presence = Presence::Present,
             (b"MEMBERS", _) if members.is_none() => members = Some(call.args.members()?),
+            (b"IFEQ", _) if pattern.is_none() => pattern = Some(call.args.bytes()?),
+            _ if members.is_some() => return Err(hints::after_members(call.command, &option)),
             _ => return Err(option.unexpected()),
         }
     }
     let members = members.ok_or(Error::Syntax("MEMBERS is missing"))?;
-    transfer_or_nil(call, names, Choice::Members(members, presence))
+    if let Some(pattern) = pattern
+        && has_no_source(call, names)
+    {
+        parse_guard(pattern, None)?;
+    }
+    transfer_or_nil(call, names, Choice::Members(members, presence, pattern))
 }

@@ -3,6 +3,7 @@
 use super::syntax::*;
 use std::num::NonZeroU64;
 
+use super::hints;
 use super::rows::{Columns, reply_pairs, reply_rows};
 use crate::score::{Text, parse_number};
 use crate::server::{
@@ -165,7 +166,10 @@ pub fn parse_end(args: &mut Args<'_>, complaint: &'static str) -> Result<Directi
 pub fn parse_timeout(text: &[u8]) -> Result<Option<NonZeroU64>> {
     /// The server adds the present time to it in 64 bits.
     const MAX_MILLISECONDS: f64 = (i64::MAX / 2) as f64;
-    let seconds = *parse_number(text).map_err(|_| Error::Timeout("not a float or out of range"))?;
+    let seconds = *parse_number(text).map_err(|_| {
+        let error = Error::Timeout("not a float or out of range");
+        hints::in_place_of(error, text, "the timeout, in seconds,")
+    })?;
     match (seconds * 1000.0).ceil() {
         _ if seconds < 0.0 => Err(Error::Timeout("negative")),
         MAX_MILLISECONDS.. => Err(Error::Timeout("out of range")),
@@ -176,7 +180,9 @@ pub fn parse_timeout(text: &[u8]) -> Result<Option<NonZeroU64>> {
 fn single(call: &mut Call<'_>, direction: Direction) -> Result {
     let name = call.args.required()?;
     let count = call.args.optional().map_or(Ok(1), |count| {
-        parse_count(count.bytes()).ok_or_else(|| Error::Integer(Quoted::new(count.bytes())))
+        let error = || Error::Integer(Quoted::new(count.bytes()));
+        parse_count(count.bytes())
+            .ok_or_else(|| error().because("the count is an integer from 0 up"))
     })?;
     let pop = Pop { direction, count, shape: Shape::Flat };
     if !pop.take(call.keys.write(name)?, name, &mut call.reply) {
@@ -207,7 +213,10 @@ fn blocking(call: &mut Call<'_>, direction: Direction) -> Result {
 
 fn blocking_multiple(call: &mut Call<'_>) -> Result {
     let timeout = call.args.bytes()?;
-    let (pop, names) = Pop::parse_multiple(call.args)?;
+    let has_numkeys = parse_count(call.args.clone().bytes()?).is_some();
+    let (pop, names) = Pop::parse_multiple(call.args).map_err(|error| {
+        if has_numkeys { error } else { error.because("the timeout comes first, and then numkeys") }
+    })?;
     let timeout = parse_timeout(timeout)?;
     if !pop.take_first(call, names)? {
         call.wait(names, timeout, Awaiting::Member);

@@ -1,5 +1,6 @@
 //! `EXZRANDMEMBER`.
 
+use super::hints;
 use super::rows::{Columns, reply_rows};
 use super::syntax::*;
 use crate::score::{Format, MAX_TEXT_PER_DIMENSION, Text};
@@ -36,7 +37,7 @@ fn members(call: &mut Call<'_>) -> Result {
         }
         return Ok(());
     }
-    let count = call.args.integer(Error::Integer)?;
+    let count = hints::positional_integer(&mut call.args, "the count")?;
     let columns = match call.args.option() {
         None => Columns::Members,
         Some(option) if &*option == b"WITHSCORES" => Columns::WithScores,

@@ -1,6 +1,7 @@
 //! Where a member or a score stands: `EXZ[REV]RANK`, `EXZMRANK`, `EXZ[REV]RANKBYSCORE` and
 //! `EXZAROUND`.
 
+use super::hints;
 use super::rows::{Columns, Layout, check_ties, parse_ties};
 use super::syntax::*;
 use crate::score::{Score, same_dimensions};
@@ -136,7 +137,7 @@ fn of_members(call: &mut Call<'_>) -> Result {
             _ => return Err(option.unexpected()),
         }
     };
-    call.args.finish()?;
+    hints::finish_members(call.command, call.args)?;
 
     let value = call.keys.read(key)?;
     value.map_or(Ok(()), |value| check_ties(question.ties, value))?;

@@ -3,7 +3,8 @@
 //! It lists what TairZset knows, and refuses the rest. So a new command, option or way to write a
 //! score is refused until someone shows here that replicas and the AOF get it in TairZset's words.
 
-use crate::score::{Kinds, Schema, Score, with_arrival};
+use super::{add, hints};
+use crate::score::{Arrivals, Kinds, Schema, Score};
 use crate::server::{Arg, Args, Call, Error, Holding, Keyword, Quoted, Result, parse_count};
 use crate::value::TAIRZSET_DIMENSIONS;
 use crate::zset::range::Edge;
@@ -27,7 +28,11 @@ pub fn check(call: &mut Call<'_>) -> Result {
             counted_keys(&mut args).iter().try_for_each(|name| check_key(call, name).map(drop))
         }
         "exzclaim" | "exbzclaim" => check_key(call, args.required()?).map(drop),
-        "exzadd" | "exzincrby" => check_add(call, args),
+        "exzincrby" => check_add(call, args),
+        "exzadd" => check_add(call, args).map_err(|error| {
+            args.optional();
+            add::explain(error, call.command, args)
+        }),
         "exzremrangebyscore" => check_bounds(call, args),
         "exzunionstore" | "exzinterstore" | "exzdiffstore" => check_store(call, args),
         name => Err(refusal(name.to_uppercase())),
@@ -40,8 +45,7 @@ fn refusal(addition: impl Into<Box<str>>) -> Error {
 
 /// The refusal of a word that is one of the command's options.
 fn refuse_option(call: &Call<'_>, word: &[u8]) -> Result {
-    let is_option = call.command.params.iter().any(|param| param.has_token(word));
-    if is_option {
+    if hints::is_option(call.command, word) {
         Err(refusal(word.to_ascii_uppercase().escape_ascii().to_string()))
     } else {
         Ok(())
@@ -101,8 +105,9 @@ fn check_add(call: &mut Call<'_>, mut args: Args<'_>) -> Result {
             return Err(refusal(format!("'{}' in an increment", char::from(mark))));
         }
         // Outside an increment, a `*` is passed on as a number.
-        let number = with_arrival(text, b"", 1);
-        let score = Score::parse(number.as_deref().unwrap_or(text), Kinds::PLAIN);
+        let mut score = Score::default();
+        let score =
+            score.read_arriving(text, Kinds::PLAIN, &mut Arrivals::new(|| 1)).map(|()| score);
         check_width(score.map_err(|cause| Error::pair(cause, text, position))?.dimensions())?;
     }
     Ok(())

@@ -1,5 +1,6 @@
 //! `EXZSCAN`.
 
+use super::hints;
 use super::rows::{Columns, reply_rows};
 use super::syntax::*;
 use crate::score::Kinds;
@@ -22,8 +23,10 @@ const DEFAULT_COUNT: usize = 10;
 
 fn step(call: &mut Call<'_>) -> Result {
     let key = call.args.required()?;
-    let cursor = str::from_utf8(call.args.bytes()?).ok().and_then(|text| text.parse().ok());
-    let cursor: u64 = cursor.ok_or(Error::Cursor)?;
+    let text = call.args.bytes()?;
+    let cursor = str::from_utf8(text).ok().and_then(|text| text.parse().ok());
+    let invalid = || hints::in_place_of(Error::Cursor, text, "0 or the last reply's cursor");
+    let cursor: u64 = cursor.ok_or_else(invalid)?;
     let (mut pattern, mut count, mut columns) = (None, DEFAULT_COUNT, Columns::WithScores);
     while let Some(option) = call.args.option() {
         match &*option {

@@ -35,6 +35,9 @@ pub const NUMKEYS: Param = integer(c"numkeys");
 pub const DESTINATION: Param = Param::new(c"destination", Destination);
 pub const MEMBER: Param = text(c"member");
 pub const SCORE: Param = text(c"score");
+pub const INCREMENT: Param = text(c"increment");
+pub const GUARD: Param = text(c"pattern");
+pub const GUARDED_MEMBERS: Param = Param::new(c"guarded", Sequence(&[GUARD, MEMBER])).repeated();
 pub const MIN: Param = text(c"min");
 pub const MAX: Param = text(c"max");
 pub const START: Param = integer(c"start");
@@ -114,11 +117,18 @@ pub const DEADLINE_CONDITION: Param = choice(
 .optional();
 pub const UNIT: Param =
     choice(c"unit", &[Param::flag(c"S"), Param::flag(c"MS"), Param::flag(c"US")]);
-pub const LEASE: Param = Param::new(
-    c"lease",
-    Sequence(&[integer(c"duration"), integer(c"dimension").after(c"TALLY").optional()]),
+pub const DUE: Param = integer(c"due-dimension").after(c"DUE").optional();
+pub const CLAIM_ACTION: Param = choice(
+    c"action",
+    &[
+        Param::new(
+            c"lease",
+            Sequence(&[integer(c"duration"), integer(c"dimension").after(c"TALLY").optional()]),
+        )
+        .after(c"LEASE"),
+        INCREMENT.after(c"INCR"),
+    ],
 )
-.after(c"LEASE")
 .optional();
 pub const WEIGHTS: Param = Param::new(c"weight", Double).after(c"WEIGHTS").repeated().optional();
 pub const AGGREGATE: Param = choice(

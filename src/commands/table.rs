@@ -1,7 +1,8 @@
 //! The list of every command, joined from the families' own at compile time.
 
 use super::{
-    add, algebra, claim, expire, lookup, moves, pop, random, range, rank, remove, rollback, scan,
+    add, algebra, claim, expire, guard, lookup, moves, pop, random, range, rank, remove, rollback,
+    scan,
 };
 use crate::server::command::{Command, Commands};
 use crate::server::{Call, Result};
@@ -15,6 +16,7 @@ const FAMILIES: &[&[Command]] = &[
     pop::COMMANDS,
     moves::COMMANDS,
     claim::COMMANDS,
+    guard::COMMANDS,
     expire::COMMANDS,
     random::COMMANDS,
     scan::COMMANDS,

@@ -7,7 +7,7 @@ use smallvec::SmallVec;
 use super::encoding::{Decoded, UNCODED, decode_integer, encode_integer};
 use super::parse::{each_component, take_integer, take_number};
 use super::{
-    ArithmeticError, Arrivals, Kind, Kinds, Number, Order, Score, ScoreError, ScoreRef,
+    ArithmeticError, Arrival, Arrivals, Kind, Kinds, Number, Order, Score, ScoreError, ScoreRef,
     leading_word,
 };
 
@@ -19,6 +19,15 @@ enum Step {
     Lesser,
 }
 
+/// What is done to one dimension.
+#[derive(Debug, Clone, Copy)]
+struct Term {
+    step: Step,
+    value: Decoded,
+    /// What the value stands for, if it was written with a `*`.
+    arrival: Option<Arrival>,
+}
+
 /// So many integers always fit in a score's inline bytes.
 const NARROW: usize = 6;
 
@@ -26,7 +35,7 @@ const NARROW: usize = 6;
 pub struct Increment {
     /// The first dimensions, as far as they add modest integers. Most often that is all of them.
     integers: ArrayVec<i64, NARROW>,
-    others: SmallVec<[(Step, Decoded); 4]>,
+    others: SmallVec<[Term; NARROW]>,
 }
 
 impl Increment {
@@ -54,7 +63,7 @@ impl Increment {
         kinds: Kinds<'_>,
         arrivals: &mut Arrivals,
     ) -> Result<(), ScoreError> {
-        let mut arrival = None;
+        let mut time = None;
         each_component(text, self.integers.len(), |dimension, text| {
             let domain = kinds.get(dimension).domain;
             let marked = match text.first() {
@@ -64,14 +73,32 @@ impl Increment {
                 _ => None,
             };
             *text = &text[usize::from(marked.is_some())..];
-            let mut step = marked.unwrap_or(Step::Add);
+            let mut arrival = None;
             let value = take_number(text, domain, |word| {
-                step = marked.unwrap_or(Step::Set);
-                arrivals.read(word, domain, &mut arrival).filter(|_| marked.is_none())
+                let read = |one| arrivals.read(*arrival.insert(one), domain, &mut time);
+                Some(Arrival::parse(word)?.and_then(read))
             })?;
-            self.others.push((step, value));
+            let step = marked.unwrap_or(if arrival.is_some() { Step::Set } else { Step::Add });
+            self.others.push(Term { step, value, arrival });
             Ok(())
         })
+    }
+
+    /// Gives every `*` the next time, as reading the text again would.
+    pub fn arrive_again(
+        &mut self,
+        kinds: Kinds<'_>,
+        arrivals: &mut Arrivals,
+    ) -> Result<(), ScoreError> {
+        let mut time = None;
+        for (at, term) in (self.integers.len()..).zip(&mut self.others) {
+            if let Some(arrival) = term.arrival {
+                let value = arrivals.read(arrival, kinds.get(at).domain, &mut time);
+                term.value =
+                    value.map_err(|cause| ScoreError::Component { dimension: at + 1, cause })?;
+            }
+        }
+        Ok(())
     }
 
     #[inline]
@@ -126,7 +153,8 @@ impl Increment {
         let mut present = present.map(|score| score.decoded(kinds));
         let integers =
             self.integers.iter().map(|&amount| (Step::Add, Decoded::new(Number::Int(amount))));
-        for (dimension, (step, value)) in integers.chain(self.others.iter().copied()).enumerate() {
+        let others = self.others.iter().map(|term| (term.step, term.value));
+        for (dimension, (step, value)) in integers.chain(others).enumerate() {
             let Kind { order, domain } = kinds.get(dimension);
             let value = match (step, present.as_mut().and_then(Iterator::next)) {
                 (Step::Add, Some((old, _))) => old.checked_add(value, domain)?,

@@ -7,6 +7,7 @@
 mod arrival;
 mod bytes;
 mod encoding;
+mod guard;
 mod increment;
 mod number;
 mod parse;
@@ -19,9 +20,11 @@ use std::cmp::Ordering;
 
 use ordered_float::NotNan;
 
+use arrival::Arrival;
 pub use arrival::{Arrivals, with_arrival};
 pub use bytes::{is_same, leading_word};
 use encoding::{Decoded, Magnitude};
+pub use guard::Guard;
 pub use increment::Increment;
 pub use number::{ArithmeticError, Number};
 pub use parse::{NumberError, parse_int, parse_number};
@@ -49,10 +52,22 @@ pub enum ScoreError {
     TooManyDimensions,
     #[error("the key has {key} dimensions, this score has {score}")]
     Mismatch { key: usize, score: usize },
+    /// In a write that would make the key, as is the next.
+    #[error("the schema has {schema} dimensions, this score has {score}")]
+    UnlikeSchema { schema: usize, score: usize },
+    #[error("the first score has {first} dimensions, this score has {score}")]
+    UnlikeFirst { first: usize, score: usize },
 }
 
 /// Reads a word that is no number, if it has a meaning in that domain.
-type Special<'a> = &'a mut dyn FnMut(&[u8], Domain) -> Option<Decoded>;
+type Special<'a> = &'a mut dyn FnMut(&[u8], Domain) -> Option<Result<Decoded, NumberError>>;
+
+/// The [`Special`] of a score to compare with, where an `:int` dimension may be infinite too.
+fn infinity(word: &[u8], domain: Domain) -> Option<Result<Decoded, NumberError>> {
+    let value = (domain == Domain::Int).then(|| parse_number(word).ok())??;
+    let magnitude = Magnitude::Wide(u64::MAX);
+    value.is_infinite().then_some(Ok(Decoded { negative: *value < 0.0, magnitude }))
+}
 
 /// An owned score. It allocates only when it is unusually wide, or holds `-0`.
 #[derive(Debug, Clone)]
@@ -89,15 +104,10 @@ impl Score {
     #[inline(always)]
     pub fn parse_bound(text: &[u8], kinds: Kinds<'_>) -> Result<Self, ScoreError> {
         let mut score = Self::default();
-        let mut infinity = |word: &[u8], domain| {
-            let value = (domain == Domain::Int).then(|| parse_number(word).ok())??;
-            let magnitude = Magnitude::Wide(u64::MAX);
-            value.is_infinite().then_some(Decoded { negative: *value < 0.0, magnitude })
-        };
         score.read(text, kinds, &mut infinity).map(|()| score)
     }
 
-    /// Parses into this new score one to write, where a dimension may be `*` or `-*`.
+    /// Parses into this new score one to write, where a dimension may be `*` or `*+n`.
     #[inline(always)]
     pub fn read_arriving(
         &mut self,
@@ -106,7 +116,9 @@ impl Score {
         arrivals: &mut Arrivals,
     ) -> Result<(), ScoreError> {
         let mut time = None;
-        self.read(text, kinds, &mut |word, domain| arrivals.read(word, domain, &mut time))
+        self.read(text, kinds, &mut |word, domain| {
+            Some(Arrival::parse(word)?.and_then(|one| arrivals.read(one, domain, &mut time)))
+        })
     }
 
     #[inline(always)]
@@ -279,6 +291,16 @@ impl<'a> ScoreRef<'a> {
         decoder.nth(dimensions.saturating_sub(1));
         let len = self.ordered.len() - decoder.unread.ordered.len();
         Self { ordered: &self.ordered[..len], negative_zeros: &[] }
+    }
+
+    /// The bytes of each dimension. Those of one kind are the same just when the numbers are equal.
+    #[inline]
+    fn components(self) -> impl Iterator<Item = &'a [u8]> {
+        let mut unread = self.ordered;
+        std::iter::from_fn(move || {
+            let word = (!unread.is_empty()).then(|| leading_word(unread))?;
+            unread.split_off(..encoding::decode(word, unread, Kind::PLAIN).1)
+        })
     }
 
     #[inline]

@@ -5,6 +5,8 @@ use super::{Component, Domain, MAX_DIMENSIONS, Number, ScoreError};
 
 /// So many digits stay below 2^47.
 const WHOLE_DIGITS: usize = 14;
+/// So many stay below 2^63. A time in microseconds has 16.
+const LONG_DIGITS: usize = 18;
 
 /// Why some text is not a usable number.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, thiserror::Error)]
@@ -19,6 +21,10 @@ pub enum NumberError {
     Underflow,
     #[error("is not a 64-bit integer, as :int requires")]
     NotInteger,
+    #[error("needs a whole number of microseconds after *+")]
+    Delay,
+    #[error("is a time of 2^53 microseconds or more")]
+    TooLate,
 }
 
 /// Calls `take` with each dimension from `first` on, counted from 0, to consume its text, and says
@@ -41,7 +47,7 @@ pub fn each_component(
 
 /// The number that the leading digits make, which wraps if it is huge, and the text after them.
 #[inline(always)]
-fn take_digits(text: &[u8]) -> (u64, &[u8]) {
+pub fn take_digits(text: &[u8]) -> (u64, &[u8]) {
     let (mut whole, mut at) = (0u64, 0);
     while let Some(digit @ ..10) =
         text.get(at).map(|&byte| u64::from(byte).wrapping_sub(b'0'.into()))
@@ -69,22 +75,22 @@ pub fn take_integer(text: &[u8]) -> Option<(i64, &[u8])> {
     (is_modest && ends_component(rest)).then(|| (-(whole as i64), rest))
 }
 
-/// Consumes a number, up to a `#` or the end. `special` may read a word that is no number.
+/// Consumes a number, up to a `#` or the end. `special` may read any but the usual ones.
 #[inline(always)]
 pub fn take_number(
     text: &mut &[u8],
     domain: Domain,
-    special: impl FnOnce(&[u8]) -> Option<Decoded>,
+    special: impl FnOnce(&[u8]) -> Option<Result<Decoded, NumberError>>,
 ) -> Result<Decoded, NumberError> {
     if let Some(usual) = take_usual(text, domain) {
         return Ok(usual);
     }
     let word;
     (word, *text) = text.split_at(memchr::memchr(b'#', text).unwrap_or(text.len()));
-    parse_word(word, domain).or_else(|error| special(word).ok_or(error))
+    special(word).unwrap_or_else(|| parse_word(word, domain))
 }
 
-/// Consumes a number in one pass, if it is a modest integer or has at most two decimals.
+/// Consumes a number in one pass, if it is an integer of up to 18 digits or has at most two decimals.
 #[inline(always)]
 fn take_usual(text: &mut &[u8], domain: Domain) -> Option<Decoded> {
     /// With so many before the point, a double tells any two hundredths apart, with room to spare.
@@ -96,6 +102,11 @@ fn take_usual(text: &mut &[u8], domain: Domain) -> Option<Decoded> {
         *text = rest;
         let negative = sign < 0 && (whole > 0 || domain == Domain::Double);
         return Some(Decoded { negative, magnitude: Magnitude::Whole(whole) });
+    }
+    if ends_component(rest) && (1..=LONG_DIGITS).contains(&digits) && whole > 0 {
+        *text = rest;
+        // The conversion rounds as `strtod` does.
+        return Some(Decoded::new(Number::from_integer(i64::from(sign) * whole as i64, domain)));
     }
     if let [b'.', tenths @ b'0'..=b'9', after @ ..] = rest {
         let (part, after) = match after {

@@ -245,6 +245,8 @@ fn increments_add_or_set_each_dimension() {
     assert_eq!(apply("1#-inf", Some("1#inf")), Err(ArithmeticError::NotANumber));
     assert_eq!(apply(">1#>9#<1#<9#>-0", Some("5#5#5#5#0")).unwrap(), "5#9#1#5#0");
     assert_eq!(apply("*#1#-*", Some("5#5#5")).unwrap(), "77#6#-77");
+    assert_eq!(apply("=*#*+3#-*+003", Some("5#5#5")).unwrap(), "77#80#-80");
+    assert_eq!(apply(">*#>*+9#<*#<*+9", Some("80#80#80#80")).unwrap(), "80#86#77#80");
 }
 
 #[test]

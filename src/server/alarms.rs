@@ -9,7 +9,7 @@ use std::sync::{Arc, Mutex};
 use super::agenda::Agenda;
 use super::lock;
 use super::timetable::Address;
-use crate::value::claim::Unit;
+use crate::value::claim::Due;
 
 static ALARMS: Mutex<Alarms> = Mutex::new(Alarms {
     claimants: BTreeMap::new(),
@@ -24,10 +24,11 @@ static ANY_CLAIMANT: AtomicBool = AtomicBool::new(false);
 /// A database and a name. Waiters stay with both, whatever becomes of the value.
 pub type Key = (i32, Arc<[u8]>);
 
+#[derive(Default)]
 struct Claimants {
     count: usize,
-    /// The finest that any has used, in which a job is due soonest.
-    unit: Unit,
+    /// Each that any has used.
+    dues: BTreeSet<Due>,
 }
 
 pub struct Alarms {
@@ -54,9 +55,10 @@ pub fn with<T>(work: impl FnOnce(&mut Alarms) -> T) -> T {
 }
 
 impl Alarms {
-    pub fn join(&mut self, key: Key, unit: Unit) {
-        let claimants = self.claimants.entry(key).or_insert(Claimants { count: 0, unit });
-        *claimants = Claimants { count: claimants.count + 1, unit: claimants.unit.min(unit) };
+    pub fn join(&mut self, key: Key, due: Due) {
+        let claimants = self.claimants.entry(key).or_default();
+        claimants.count += 1;
+        claimants.dues.insert(due);
     }
 
     pub fn leave(&mut self, key: &Key) {
@@ -69,9 +71,9 @@ impl Alarms {
         }
     }
 
-    /// The unit to watch a key in, if anyone waits for its jobs.
-    pub fn unit(&self, key: &Key) -> Option<Unit> {
-        self.claimants.get(key).map(|claimants| claimants.unit)
+    /// The ways to watch a key, if anyone waits for its jobs.
+    pub fn dues(&self, key: &Key) -> impl Iterator<Item = Due> {
+        self.claimants.get(key).into_iter().flat_map(|claimants| claimants.dues.iter().copied())
     }
 
     /// Has the key's waiters woken at `time`, unless they will be sooner.

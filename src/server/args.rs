@@ -48,7 +48,12 @@ impl<'a> Args<'a> {
 
     /// The next argument as a number from 1 up. `what` names it in the error.
     pub fn positive(&mut self, what: &'static str) -> Result<usize> {
-        parse_count(self.bytes()?).filter(|&count| count > 0).ok_or(Error::NotPositive(what))
+        let text = self.bytes()?;
+        match parse_integer(text) {
+            Some(count @ 1..) => Ok(count as usize),
+            Some(_) => Err(Error::NotPositive(what)),
+            None => Err(Error::NotPositive(what).no_integer(text)),
+        }
     }
 
     /// What follows `MEMBERS`: a number, and that many members.

@@ -37,11 +37,13 @@ impl Command {
         let groups = match self.effect {
             Effect::Read | Effect::RandomRead => [own(Access::Read), None],
             Effect::Add | Effect::Amend => [own(Access::Update), None],
-            Effect::Increment => [own(Access::ReadAndUpdate), None],
+            Effect::Increment | Effect::Adjust => [own(Access::ReadAndUpdate), None],
             Effect::Remove => [own(Access::Delete), None],
             Effect::Pop => [own(Access::ReadAndDelete), None],
             Effect::Store => [Some((Keys::At(1), Access::Overwrite)), own(Access::Read)],
-            Effect::Move => [own(Access::ReadAndDelete), Some((Keys::At(2), Access::Update))],
+            Effect::Move | Effect::Transfer => {
+                [own(Access::ReadAndDelete), Some((Keys::At(2), Access::Update))]
+            }
         };
         groups.into_iter().flatten()
     }
@@ -87,6 +89,10 @@ pub enum Effect {
     Move,
     /// Changes members, and takes no memory.
     Amend,
+    /// Like `Increment`, and allowed at `maxmemory`.
+    Adjust,
+    /// Like `Move`, and allowed at `maxmemory`.
+    Transfer,
     Remove,
     /// Removes, or sets aside, and the reply shows what.
     Pop,
@@ -122,7 +128,7 @@ pub enum Cost {
 }
 
 /// Where a command's keys are. Besides these, the destination of an [`Effect::Store`] is word 1,
-/// and that of an [`Effect::Move`] word 2.
+/// and that of an [`Effect::Move`] or an [`Effect::Transfer`] word 2.
 #[derive(Clone, Copy)]
 pub enum Keys {
     At(usize),

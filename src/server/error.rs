@@ -82,6 +82,10 @@ pub enum Error {
     Server(Box<str>),
     #[error("ERR internal error in exzset; the server's log has the details")]
     Internal,
+
+    /// See [`Self::because`].
+    #[error("{0}")]
+    Explained(Box<str>),
 }
 
 impl From<ScoreError> for Error {
@@ -92,6 +96,20 @@ impl From<ScoreError> for Error {
 }
 
 impl Error {
+    /// Goes on to name the cause, where the text that clients know might point at another.
+    #[cold]
+    pub fn because(self, cause: impl fmt::Display) -> Self {
+        let start = self.to_string();
+        let joint = if start.contains(": ") { ';' } else { ':' };
+        Self::Explained(format!("{start}{joint} {cause}").into())
+    }
+
+    /// For an error about a number's size, where `text` is no number at all.
+    #[cold]
+    pub fn no_integer(self, text: &[u8]) -> Self {
+        self.because(format_args!("{} is not a 64-bit integer", Quoted::new(text)))
+    }
+
     #[cold]
     pub fn score(cause: ScoreError, text: &[u8]) -> Self {
         Self::Score(Box::new(Misread { cause, text: Quoted::new(text), pair: None }))

@@ -21,7 +21,7 @@ impl Deadline {
     pub fn after(origin: u64, count: i64, unit: u64) -> Result<Self, Violation> {
         let span = u64::try_from(count).ok().and_then(|count| count.checked_mul(unit));
         let deadline = span.and_then(|span| Self::new(origin.checked_add(span)?));
-        deadline.ok_or(Violation::Deadline("never negative"))
+        deadline.ok_or(Violation::Deadline("0 or more"))
     }
 
     pub fn milliseconds(self) -> u64 {

@@ -28,10 +28,12 @@ pub enum Violation {
     Weight(usize),
     #[error("past {NARROW} dimensions, SET members times dimensions is at most {MAX_WIDENED}")]
     TooWide,
-    #[error("invalid expire time: it is {0}, and at most {LATEST} in Unix milliseconds")]
+    #[error("invalid expire time: it must be {0}, and at most {LATEST} in Unix milliseconds")]
     Deadline(&'static str),
     #[error("a claim needs a key whose first dimension is high, and this one's is low")]
     LowClaim,
+    #[error("a claim needs a key whose DUE dimension is high, and this one's dimension {0} is low")]
+    LowDue(usize),
     #[error("value is out of range: {0}")]
     OutOfRange(&'static str),
     #[error(transparent)]

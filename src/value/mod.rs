@@ -7,6 +7,7 @@
 //! | [`add`] | Conditions, increments and caps |
 //! | [`deadlines`] | Setting, reading and passing deadlines |
 //! | [`moves`] | Members that go from one key to another |
+//! | `guard` | Writes that check the score first |
 //! | [`claim`] | Jobs that come due |
 //! | [`algebra`] | Widths, schemas and arithmetic in set operations |
 //! | [`stored`] | The stored formats |
@@ -19,6 +20,7 @@ pub mod claim;
 pub mod deadlines;
 pub mod digest;
 mod error;
+mod guard;
 pub mod moves;
 pub mod rewrite;
 pub mod stored;

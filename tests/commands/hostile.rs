@@ -63,7 +63,12 @@ const COMMANDS: &[&str] = &[
     "EXZMOVE large small BYSCORE 1 (3 COUNT 2",
     "EXBZMOVE typed out MAX 1 COUNT 2",
     "EXZMOVEMEMBER small large XX MEMBERS 2 m1 m2",
+    "EXZMOVEMEMBER large out IFEQ ?#1 MEMBERS 2 m1 m2",
+    "EXZINCRIFEQ typed 1#? 1#>*+5 m1",
+    "EXZREMIFEQ large ?#1 m1 2 m2",
     "EXZCLAIM typed S LEASE 5 TALLY 2 COUNT 2",
+    "EXZCLAIM large MS DUE 2 INCR =-1#*+5 COUNT 2",
+    "EXBZCLAIM small S 1 DUE 2 LEASE 5 TALLY 1",
     "EXBZCLAIM large US 1 LEASE 5 COUNT 2",
     "EXZEXPIRE small 9999 NX MEMBERS 2 m1 m2",
     "EXZPEXPIRE large 9999 LT MEMBERS 1 m1",
@@ -83,6 +88,7 @@ const EXTREMES: &[&str] = &[
     "-9223372036854775808", "9223372036854775808", "18446744073709551615", "18446744073709551616",
     "inf", "-inf", "nan", "1e308", "5e-324", "0x1p-1074", "", "#", "(", "[", "=", "\0", "\r\n+OK", "%s%n",
     "inf#-inf", "=-0#=-0", "text", "*", "=*#-*", "low:int", "typed", "9223372036854775807#1",
+    "?", "?#?#?", "*+", "*+9007199254740992", "<-*+18446744073709551616#1",
 ];
 
 fn fill(client: &mut Client) {
@@ -133,7 +139,7 @@ fn the_list_has_every_command_in_a_form_that_works() {
         all.as_array().unwrap().iter().map(|command| command[0].as_str().unwrap().to_uppercase());
     let ours: Vec<_> =
         names.filter(|name| name.starts_with("EXZ") || name.starts_with("EXBZ")).collect();
-    assert_eq!(ours.len(), 54);
+    assert_eq!(ours.len(), 56);
     for name in ours {
         assert!(COMMANDS.iter().any(|line| line.starts_with(&format!("{name} "))), "{name}");
     }

@@ -14,9 +14,13 @@ pub enum Effect {
     Move,
     /// Changes a member, and takes no memory.
     Amend(&'static str),
+    /// The same, and shows its score.
+    Adjust(&'static str),
+    /// A move that is allowed at `maxmemory`.
+    Transfer,
 }
 
-use Effect::{Add, Amend, Increment, Move, Pop, Read, Remove, Store};
+use Effect::{Add, Adjust, Amend, Increment, Move, Pop, Read, Remove, Store, Transfer};
 
 pub struct Sample(pub &'static str, pub Effect);
 
@@ -40,7 +44,9 @@ pub const SAMPLES: &[Sample] = &[
     Sample("exzdiffstore dest 3 k1 k2 k3", Store("exzdiffstore")),
     Sample("exzmove k1 dest BYSCORE 1 1", Move),
     Sample("exbzmove k1 dest MAX 0.01", Move),
-    Sample("exzmovemember k1 dest NX MEMBERS 1 a", Move),
+    Sample("exzmovemember k1 dest NX IFEQ ?#1 MEMBERS 1 a", Transfer),
+    Sample("exzincrifeq k1 ?#1 1#=5 a", Adjust("exzincr")),
+    Sample("exzremifeq k1 1#? a 1 b", Pop("exzrem")),
     Sample("exzclaim k1 S", Pop("exzclaim")),
     Sample("exbzclaim k1 US 0.01", Pop("exzclaim")),
     Sample("exzexpire k1 0 MEMBERS 1 a", Add("exzrem")),
@@ -105,9 +111,9 @@ impl Sample {
     pub fn event(&self) -> Option<&'static str> {
         match self.1 {
             Read => None,
-            Move => Some("exzmove"),
+            Move | Transfer => Some("exzmove"),
             Add(event) | Increment(event) | Remove(event) | Pop(event) | Store(event)
-            | Amend(event) => Some(event),
+            | Amend(event) | Adjust(event) => Some(event),
         }
     }
 
@@ -126,10 +132,10 @@ impl Sample {
     /// The permission that the command needs on `key`, as an ACL rule spells it.
     pub fn permission(&self, key: &str) -> &'static str {
         match self.1 {
-            Store(_) | Move if key == "dest" => "W",
+            Store(_) | Move | Transfer if key == "dest" => "W",
             Read | Store(_) => "R",
             Add(_) | Remove(_) | Amend(_) => "W",
-            Increment(_) | Pop(_) | Move => "RW",
+            Increment(_) | Adjust(_) | Pop(_) | Move | Transfer => "RW",
         }
     }
 }

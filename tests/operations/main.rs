@@ -16,6 +16,7 @@ mod damage;
 mod deadlines;
 mod durability;
 mod introspection;
+mod jobs;
 mod keyspace;
 mod limits;
 mod memory;

@@ -41,6 +41,9 @@ fn each_addition_is_refused_by_name_and_changes_nothing() {
         ("EXBZMOVE k new MIN 0", "EXBZMOVE"),
         ("EXZMOVEMEMBER k new MEMBERS 1 a", "EXZMOVEMEMBER"),
         ("EXZEXPIRE k 9 MEMBERS 1 a", "EXZEXPIRE"),
+        ("EXZINCRIFEQ k 1 1#1 a", "EXZINCRIFEQ"),
+        ("EXZREMIFEQ k 1 a", "EXZREMIFEQ"),
+        ("EXZINCRBY k 1#*+5 a", "'*' in an increment"),
     ] {
         assert_eq!(error_text(&client.run(line)), Some(&*format!("{REFUSAL}{addition}")));
         let script = ["EVAL", "return redis.pcall(unpack(ARGV))", "0"].into_iter();
@@ -67,7 +70,9 @@ fn all_that_goes_ahead_is_passed_on_in_tairzsets_words() {
         "EXZREMRANGEBYLEX k1 - +",
         "EXZMPOP 1 k1 MAX",
         "EXBZMPOP 0 1 k1 MAX",
+        "EXZADD k1 *+5#-*+6 c",
         "EXZCLAIM k1 S",
+        "EXZCLAIM k1 S DUE 2 INCR =-1#>*+5 COUNT 2",
         "EXBZCLAIM k1 S 0 LEASE 5 TALLY 2",
         "EXZINTERSTORE dest 2 k1 k2 WEIGHTS 1 2 AGGREGATE MAX",
         "EXZUNION 1 k1 AGGREGATE COUNT",

@@ -115,7 +115,7 @@ fn every_write_is_signalled_once_and_no_read_is() {
         let mut expected = sample.event().map_or_else(Signals::default, |event| {
             Signals::of_change(sample.keys()[0], &[event], replicated_as(sample.0))
         });
-        if matches!(sample.1, Effect::Move) {
+        if matches!(sample.1, Effect::Move | Effect::Transfer) {
             expected.events.push("exzmove dest".into());
             expected.invalidated.push("dest".into());
         }
@@ -133,6 +133,8 @@ fn every_write_is_signalled_once_and_no_read_is() {
         ("EXZADD k1 NX KEEPMIN 1 1#1 a", "k1", "exzremrangebyrank", "EXZADD k1 NX KEEPMIN 1 1#1 a"),
         ("EXZADD dest SCHEMA LOW 1 a", "dest", "exzadd", "EXZADD dest SCHEMA low 1 a"),
         ("EXZADD dest 1 a", "dest", "exzadd", "EXZADD dest 1 a"),
+        ("EXZCLAIM k1 S DUE 2 INCR 5#=0 COUNT 2", "k1", "exzclaim", "EXZADD k1 6#0 a 7#0 b"),
+        ("EXZCLAIM k1 S INCR 0#=1 COUNT 2", "k1", "exzclaim", "EXZADD k1 2#1 b"),
         ("EXZRANGESTORE dest k1 [b + BYLEX", "dest", "exzrangestore", "EXZRANGESTORE dest k1 1 1"),
     ] {
         assert_eq!(observer.of(&[], line), Signals::of_change(key, &[event], replicated), "{line}");
@@ -206,6 +208,13 @@ fn a_write_that_changes_nothing_signals_nothing() {
         "EXZMOVE k1 k1 MIN",
         "EXZMOVE k1 dest MIN COUNT 0",
         "EXZMOVEMEMBER k1 k2 NX MEMBERS 1 a",
+        "EXZMOVEMEMBER k1 dest IFEQ ?#2 MEMBERS 1 a",
+        "EXZINCRIFEQ k1 2 1#* a",
+        "EXZINCRIFEQ k1 ? 1#1 absent",
+        "EXZINCRIFEQ k1 1#1 0#<* a",
+        "EXZINCRIFEQ dest ? 1#1 a",
+        "EXZREMIFEQ k1 ?#2 a ? absent",
+        "EXZCLAIM k1 S INCR 0#0 COUNT 9",
         "EXZREM k1 absent",
         "EXZREMRANGEBYRANK k1 5 9",
         "EXZREMRANGEBYSCORE k1 5 9",
@@ -234,6 +243,9 @@ fn a_write_that_fails_signals_nothing() {
         "EXZMOVE k1 dest MIN",
         "EXZMOVE k1 string MIN",
         "EXZCLAIM k1 S LEASE 1 TALLY 3",
+        "EXZCLAIM k1 S DUE 2 INCR -inf#1 COUNT 9",
+        "EXZINCRIFEQ k1 inf -inf#1 top",
+        "EXZREMIFEQ k1 ? a ?#?#? b",
     ] {
         let signals = observer.during(|client| assert!(error_text(&client.run(line)).is_some()));
         assert_eq!(signals, Signals::default(), "{line}");

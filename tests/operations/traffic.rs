@@ -104,7 +104,7 @@ impl Traffic {
         let (end, count) = (self.pick(&["MIN", "MAX"]), self.rng.random_range(1..5));
         let at = self.rng.random_range(0..MEMBERS);
         let two = format!("MEMBERS 2 {member} {}", self.member());
-        match self.rng.random_range(0..36) {
+        match self.rng.random_range(0..41) {
             0 => format!("EXZADD {key} {condition} {pair} {}", self.pair(dimensions)),
             1 => format!("EXZADD {key} {condition} INCR {increment} {member}"),
             2 => format!("EXZINCRBY {key} {increment} {member}"),
@@ -143,6 +143,10 @@ impl Traffic {
             ),
             34 => format!("EXZINCRBY stamps 1#-* {member}"),
             35 => format!("EXZUNIONSTORE {kept} 1 race SCHEMA high#low:int#high"),
+            36 => format!("EXZINCRIFEQ {key} ? {increment} {member}"),
+            37 => format!("EXZREMIFEQ {key} ? {member} {} {}", at % 50, self.member()),
+            38 => format!("EXZMOVEMEMBER {key} {kept} IFEQ ? {two}"),
+            39 => format!("EXZCLAIM a3 S DUE 2 INCR 1#*+{at}#>-* COUNT {count}"),
             21 => (0..20).fold("SADD set".into(), |line: String, _| line + " " + &self.member()),
             _ => {
                 (0..20).fold("ZADD zset".into(), |line: String, _| line + " " + &self.native_pair())

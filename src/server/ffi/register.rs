@@ -74,7 +74,7 @@ unsafe fn register(context: Context, command: &Command, entry_point: EntryPoint)
     let (first, last) = match (command.effect, command.keys) {
         (Effect::Store, Keys::At(source)) => (1, source as c_int),
         (Effect::Store, _) => (1, 1),
-        (Effect::Move, _) => (1, 2),
+        (Effect::Move | Effect::Transfer, _) => (1, 2),
         (_, Keys::At(position)) => (position as c_int, position as c_int),
         (_, Keys::AllButLast) => (1, -2),
         // Redis 6.2 skips ACL checks for a command with no first key, so name one even here.
@@ -168,7 +168,11 @@ unsafe fn describe(handle: *mut raw::RedisModuleCommand, command: &Command) -> b
     let groups = command.key_groups().map(|(keys, access)| key_spec(keys, key_flags(access)));
     let mut specs: Vec<_> = groups.collect();
     let (last, mut lists) = (specs.len() as c_int - 1, Vec::new());
-    let places = if command.effect == Effect::Move { [0, last] } else { [last, 0] };
+    let places = if matches!(command.effect, Effect::Move | Effect::Transfer) {
+        [0, last]
+    } else {
+        [last, 0]
+    };
     let args = arg_list(command.params, places, &mut lists);
     if let Keys::CountedAt(position) = command.keys
         && command.effect != Effect::Store

@@ -21,14 +21,14 @@ use super::{Context, FAILED, OK, admission, api, contain, flags, is_paused, serv
 use crate::server::alarms::{self, Alarms};
 use crate::server::command::Command;
 use crate::server::{Result, clock};
-use crate::value::claim::Unit;
+use crate::value::claim::Due;
 
 /// What a key must have for a waiter to try again.
 #[derive(Clone, Copy)]
 pub enum Awaiting {
     Member,
-    /// A member whose first dimension, in this unit, has come.
-    Job(Unit),
+    /// A member whose time has come.
+    Job(Due),
 }
 
 /// Runs a command from its words.
@@ -83,13 +83,13 @@ impl Call<'_> {
             blocked: Cell::new(null_mut()),
             served: Cell::new(None),
         };
-        if let Awaiting::Job(unit) = awaiting {
+        if let Awaiting::Job(job) = awaiting {
             for name in names {
                 let key = alarm_key(&self.keys, name);
-                alarms::with(|alarms| alarms.join(key.clone(), unit));
+                alarms::with(|alarms| alarms.join(key.clone(), job));
                 waiter.watched.push(key);
                 if let Holding::Ours(value) = self.keys.peek(name) {
-                    let due = value.next_due(unit);
+                    let due = value.next_due(job);
                     wake_by(&self.keys, name, due);
                 }
             }
@@ -153,8 +153,8 @@ impl Waiter {
     fn is_due(&self, keys: &mut Keyspace<'_>, name: &Arg) -> bool {
         // A key that has come to hold another type leaves its waiters waiting.
         let Holding::Ours(value) = keys.peek(name) else { return false };
-        if let Awaiting::Job(unit) = self.awaiting {
-            let due = value.next_due(unit);
+        if let Awaiting::Job(job) = self.awaiting {
+            let due = value.next_due(job);
             if due > clock::microseconds() {
                 wake_by(keys, name, due);
                 return false;

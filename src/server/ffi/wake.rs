@@ -41,7 +41,7 @@ fn signal(keys: &Keyspace<'_>, name: &Arg) {
 pub(super) fn watch_for_jobs(keys: &Keyspace<'_>, name: &Arg, value: &Value) {
     let key = alarm_key(keys, name);
     let may_signal = || !(needs_summons() && timer::is_ringing());
-    match alarms::with(|alarms| alarms.unit(&key)).map(|unit| value.next_due(unit)) {
+    match alarms::with(|alarms| alarms.dues(&key).map(|due| value.next_due(due)).min()) {
         Some(due) if due <= clock::microseconds() && may_signal() => signal(keys, name),
         Some(due) => wake_by(keys, name, due),
         None => {}

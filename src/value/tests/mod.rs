@@ -2,6 +2,7 @@
 
 mod algebra;
 mod fields;
+mod jobs;
 mod model;
 
 use std::cmp::Ordering;
@@ -9,11 +10,10 @@ use std::cmp::Ordering;
 use rand::prelude::*;
 
 use super::add::{Cap, Presence, Rules, Tally};
-use super::claim::{Claim, Lease, Unit};
 use super::deadlines::{Condition, Deadline, Expiry};
 use super::moves::Move;
 use super::{Value, Violation, stored};
-use crate::score::{Arrivals, Format, Increment, Kind, Kinds, Number, Order, Score, Text};
+use crate::score::{Arrivals, Format, Increment, Kind, Kinds, Order, Score, Text};
 use crate::zset::range::part;
 use crate::zset::{Direction, Ties, ZSet};
 use fields::{Field, Fields};
@@ -195,46 +195,6 @@ impl World {
         expected.into_iter().for_each(|row| to.put(row));
     }
 
-    fn claim(&mut self, Twin(value, model): &mut Twin) {
-        let unit = pick(&mut self.rng, &[Unit::Microseconds, Unit::Milliseconds, Unit::Seconds]);
-        let (now, count) =
-            (self.rng.random_range(0..20 * unit as u64), self.rng.random_range(1..4));
-        let tally = Some(self.rng.random_range(1..4)).filter(|_| self.rng.random());
-        let lease = Some(Lease { duration: 7, tally }).filter(|_| self.rng.random());
-        let is_due =
-            |row: &&Row| *row.score[0].nearest_double() * f64::from(unit as u32) <= now as f64;
-        let mut due: Vec<_> = model.rows.iter().filter(is_due).take(count).cloned().collect();
-        let promised = value.next_due(unit) <= now;
-        let outcome = value.claim(Claim { unit, count, lease }, now);
-        if model.kinds[0].order == Order::Low {
-            return assert_eq!(outcome.err(), Some(Violation::LowClaim));
-        }
-        assert_eq!(promised, !due.is_empty());
-        let tally = lease.and_then(|lease| lease.tally);
-        if tally.is_some_and(|tally| tally < 2 || tally > model.kinds.len()) {
-            return assert!(matches!(outcome, Err(Violation::OutOfRange(_))));
-        }
-        for row in due.iter_mut().filter(|_| lease.is_some()) {
-            let end = now.div_ceil(unit as u64) as i64 + 7;
-            row.score[0] = Number::from_integer(end, model.kinds[0].domain);
-            if let Some(at) = tally.map(|tally| tally - 1) {
-                match row.score[at].checked_add(Number::from_integer(1, model.kinds[at].domain)) {
-                    Ok(sum) => row.score[at] = sum,
-                    Err(_) => return assert_eq!(outcome.err(), Some(Violation::Overflow)),
-                }
-            }
-        }
-        let jobs = outcome.unwrap();
-        assert_eq!(jobs.len(), due.len());
-        for (job, row) in jobs.iter().zip(due) {
-            assert_eq!(
-                (&*job.member, job.score.view()),
-                (&*row.member, model.encode(&row.score).view())
-            );
-            if lease.is_some() { model.put(row) } else { _ = model.take(&row.member) }
-        }
-    }
-
     fn check_page(&mut self, Twin(value, model): &Twin) {
         let (set, direction) = (value.set(), pick(&mut self.rng, &DIRECTIONS));
         let mut rows: Vec<_> = model.rows.iter().collect();
@@ -289,7 +249,7 @@ fn every_rule_matches_the_model_under_every_schema() {
                 |model: Model| Twin(Value::new(ZSet::new(kinds.len()), model.kinds()), model);
             let (mut one, mut other) = (twin(model.clone()), twin(model));
             for _ in 0..steps {
-                match world.rng.random_range(0..13) {
+                match world.rng.random_range(0..14) {
                     0..4 => world.add(&mut one),
                     4 | 5 => world.increment(&mut one),
                     6 => world.remove(&mut one),
@@ -298,6 +258,7 @@ fn every_rule_matches_the_model_under_every_schema() {
                     9 => world.transfer(&mut one, &mut other),
                     10 => world.claim(&mut one),
                     11 => world.check_page(&one),
+                    12 => world.guard(&mut one),
                     _ => reload(&mut one),
                 }
                 one.1.assert_equals(&one.0);
