@@ -41,7 +41,8 @@ impl Reader for Input<'_> {
         let form = usize::from(*self.bytes.split_off_first()?);
         let value = match form.checked_sub(240) {
             Some(kinds) => [kinds / 4, kinds % 4].map(|kind| Kind::NAMED[kind].0).join("#").into(),
-            None => [&vec![b'x'; form][..], self.bytes.split_off(..form % 4)?].concat(),
+            // The longest forms reach the length at which data is kept outside its block.
+            None => [&vec![b'x'; if form < 220 { form } else { form + 25 }][..], self.bytes.split_off(..form % 4)?].concat(),
         };
         Writer::string(&mut self.read, &value);
         Some(value)
@@ -85,9 +86,13 @@ fn load_and_save(reader: &mut impl Reader) -> Option<Fields> {
     let value = stored::load(reader, 0).ok()?;
     let set = value.set();
     assert!(set.iter().all(|entry| set.score(&entry.member.bytes()) == Some(entry.score)));
+    let data_of = |member: &[u8]| set.get(member).map(|entry| entry.data);
+    assert!(set.iter().all(|entry| entry.member.with(data_of) == Some(entry.data)));
+    assert_eq!(set.data_bytes(), set.iter().map(|entry| entry.data.len()).sum::<usize>());
     assert!(value.each_deadline().all(|(_, member)| set.score(&member.bytes()).is_some()));
     let mut fields = Fields::default();
     stored::save(&value, &mut fields);
+    assert_eq!(fields.0.iter().take(2).eq(&[0, 2].map(Field::Unsigned)), set.has_data());
     Some(fields)
 }
 

@@ -1,18 +1,19 @@
 //! `EXZADD` and `EXZINCRBY`.
 
 use super::hints;
+use super::rows::Data;
 use super::syntax::*;
 use std::cmp::Ordering;
 use std::ffi::CStr;
 
-use super::expire::Time;
-use crate::score::{Arrivals, Increment, Kinds, Schema, Score, ScoreError, with_arrival};
+use super::expire::{Time, passed_at};
+use crate::score::{Arrivals, Increment, Kinds, Schema, ScoreError, with_arrival};
 use crate::server::{
     Arg, Args, Call, Error, Keyword, Quoted, Replicate, Result, Word, WriteKey, clock,
 };
-use crate::value::add::{Cap, Pair, Presence, Rules, Tally};
+use crate::value::add::{Cap, Departure, Lifetime, Pair, Presence, Rules, Tally};
 use crate::value::{Value, Violation};
-use crate::zset::{Direction, ZSet};
+use crate::zset::{Direction, Member, ZSet};
 
 pub const COMMANDS: &[Command] = &[
     Command {
@@ -22,7 +23,7 @@ pub const COMMANDS: &[Command] = &[
         effect: Effect::Add,
         cost: Fast(c"O(log N) for each member"),
         keys: At(1),
-        summary: c"Adds members, or sets their scores.",
+        summary: c"Adds members, or sets their scores and data.",
         params: &[
             KEY,
             EXISTENCE,
@@ -32,7 +33,7 @@ pub const COMMANDS: &[Command] = &[
             SCHEMA,
             CAP,
             DEADLINE,
-            PAIRS,
+            ENTRIES,
         ],
     },
     Command {
@@ -67,19 +68,14 @@ struct Options {
     rules: Rules,
     mode: Mode,
     schema: Option<Schema>,
+    /// Whether each pair has its data as a third word.
+    data: Data,
 }
 
-impl Options {
-    /// Reads the options, and returns them with the pairs that follow.
-    fn parse(mut args: Args<'_>) -> Result<(Self, &[[Arg; 2]])> {
-        let mut options = Self::default();
-        let conflict = options.read(&mut args)?;
-        let (pairs @ [_, ..], []) = args.remaining().as_chunks() else {
-            return Err(Error::Syntax("scores and members must come in pairs"));
-        };
-        conflict.map_or(Ok((options, pairs)), Err)
-    }
+/// The members that a write with a past deadline removed, for the `EXZREM` that stands for it.
+type Removed = Vec<Word<'static>>;
 
+impl Options {
     /// Returns the error for options that do not go together, which waits until the pairs are seen.
     fn read(&mut self, args: &mut Args<'_>) -> Result<Option<Error>> {
         let [mut absent, mut present, mut greater, mut less] = [false; 4];
@@ -93,6 +89,7 @@ impl Options {
                 b"CH" if self.mode == Mode::Increment => {}
                 b"CH" => self.mode = Mode::CountChanged,
                 b"INCR" => self.mode = Mode::Increment,
+                b"WITHDATA" => self.data = Data::Included,
                 b"KEEPMAX" => self.read_cap(&mut rest, Direction::Descending)?,
                 b"KEEPMIN" => self.read_cap(&mut rest, Direction::Ascending)?,
                 b"EX" => self.read_deadline(&mut rest, Time::SECONDS)?,
@@ -123,8 +120,10 @@ impl Options {
     fn read_deadline(&mut self, args: &mut Args<'_>, time: Time) -> Result {
         let count = Some(args.integer(Error::Integer)?).filter(|&count| count > 0);
         let deadline = time.deadline(count.ok_or(Violation::Deadline("positive"))?)?;
-        let earlier = self.rules.deadline.replace(deadline);
-        earlier.map_or(Ok(()), |_| Err(Error::Syntax("there is one EX, PX, EXAT or PXAT at most")))
+        match std::mem::replace(&mut self.rules.lifetime, Lifetime::Until(deadline)) {
+            Lifetime::Kept => Ok(()),
+            _ => Err(Error::Syntax("there is one EX, PX, EXAT or PXAT at most")),
+        }
     }
 
     /// How the scores are parsed: by `SCHEMA`, which must then be the key's own, or by the key.
@@ -145,9 +144,27 @@ impl Options {
         }
     }
 
+    #[inline(always)]
+    fn collect(&self, removed: &mut Removed) -> impl FnMut(Departure, Member<'_>) {
+        move |_, member| {
+            if self.rules.lifetime == Lifetime::Over {
+                removed.push(Word::Owned(member.bytes().into_owned()));
+            }
+        }
+    }
+
     /// Makes the write known, if it changed anything. Only then are the times of its `*` used up.
     #[inline(always)]
-    fn commit(&self, key: WriteKey<'_>, tally: Tally, pairs: &[[Arg; 2]], arrivals: &Arrivals) {
+    fn commit<const N: usize>(
+        &self,
+        key: WriteKey<'_>,
+        (tally, removed): (Tally, Removed),
+        pairs: &[[Arg; N]],
+        arrivals: &Arrivals,
+    ) {
+        if self.rules.lifetime == Lifetime::Over {
+            return commit_removal(key, tally, &removed);
+        }
         let event = if self.mode == Mode::Increment { c"exzincr" } else { c"exzadd" };
         let events: &[&CStr] = match (tally.wrote(), tally.evicted > 0) {
             (true, false) => &[event],
@@ -156,7 +173,7 @@ impl Options {
             (false, false) => return,
         };
         let arrival = clock::use_up(arrivals);
-        if arrival.is_none() && self.rules.deadline.is_none() && self.schema.is_none() {
+        if arrival.is_none() && self.rules.lifetime == Lifetime::Kept && self.schema.is_none() {
             key.commit(events, Replicate::Verbatim);
         } else {
             key.commit(events, Replicate::As(c"EXZADD", &self.restate(pairs, arrival)));
@@ -165,16 +182,21 @@ impl Options {
 
     /// The command's words for a server with another clock, and with no `SCHEMA` that is plain.
     #[inline(never)]
-    fn restate<'a>(&self, pairs: &'a [[Arg; 2]], arrival: Option<u64>) -> Vec<Word<'a>> {
-        let Rules { presence, change, cap, deadline } = self.rules;
-        let flags: [(bool, &[u8]); 5] = [
+    fn restate<'a, const N: usize>(
+        &self,
+        pairs: &'a [[Arg; N]],
+        arrival: Option<u64>,
+    ) -> Vec<Word<'a>> {
+        let Rules { presence, change, cap, lifetime } = self.rules;
+        let flags: [(bool, &[u8]); 6] = [
             (presence == Presence::Absent, b"NX"),
             (presence == Presence::Present, b"XX"),
             (change == Some(Ordering::Greater), b"GT"),
             (change == Some(Ordering::Less), b"LT"),
             (self.mode == Mode::Increment, b"INCR"),
+            (self.data == Data::Included, b"WITHDATA"),
         ];
-        let mut words = Vec::with_capacity(2 * pairs.len() + 8);
+        let mut words = Vec::with_capacity(N * pairs.len() + 9);
         words.extend(flags.into_iter().filter(|flag| flag.0).map(|flag| Word::Bytes(flag.1)));
         if let Some(schema) = self.schema.as_ref().filter(|schema| !schema.kinds().is_plain()) {
             words.extend([Word::Bytes(b"SCHEMA"), Word::Owned(schema.to_string().into())]);
@@ -183,18 +205,29 @@ impl Options {
             let name = if direction == Direction::Descending { b"KEEPMAX" } else { b"KEEPMIN" };
             words.extend([Word::Bytes(name), Word::Integer(size as u64)]);
         }
-        if let Some(deadline) = deadline {
+        if let Lifetime::Until(deadline) = lifetime {
             words.extend([Word::Bytes(b"PXAT"), Word::Integer(deadline.milliseconds())]);
         }
         let mark: &[u8] = if self.mode == Mode::Increment { b"=" } else { b"" };
         let mut time = arrival.unwrap_or_default();
-        for [score, member] in pairs {
+        for (score, rest) in pairs.iter().filter_map(|pair| pair.split_first()) {
             let stamped = with_arrival(score.bytes(), mark, time).inspect(|_| time += 1);
             words.push(stamped.map_or(Word::Bytes(score.bytes()), Word::Owned));
-            words.push(Word::Bytes(member.bytes()));
+            words.extend(rest.iter().map(|word| Word::Bytes(word.bytes())));
         }
         words
     }
+}
+
+#[cold]
+fn commit_removal(key: WriteKey<'_>, tally: Tally, removed: &[Word<'_>]) {
+    let events: &[&CStr] = match (tally.overdue > 0, tally.evicted > 0) {
+        (true, false) => &[c"exzrem"],
+        (true, true) => &[c"exzrem", c"exzremrangebyrank"],
+        (false, true) => &[c"exzremrangebyrank"],
+        (false, false) => return,
+    };
+    key.commit(events, Replicate::InParts(c"EXZREM", removed));
 }
 
 /// Every option starts with a letter, and of scores only `inf` does.
@@ -207,7 +240,7 @@ fn add(call: &mut Call<'_>) -> Result {
     let name = call.args.required()?;
     match call.args.remaining().as_chunks() {
         // The usual form gets a copy of its own, with every option known to be off.
-        ([pair], []) if !may_be_option(pair[0].bytes()) => {
+        ([pair @ [_, _]], []) if !may_be_option(pair[0].bytes()) => {
             add_one(call, name, pair, &Options::default())
         }
         _ => add_with_options(call, name).map_err(|error| explain(error, call.command, call.args)),
@@ -216,60 +249,90 @@ fn add(call: &mut Call<'_>) -> Result {
 
 #[inline(never)]
 fn add_with_options(call: &mut Call<'_>, name: &Arg) -> Result {
-    match Options::parse(call.args)? {
-        (ref options, pairs) if options.mode == Mode::Increment => {
-            apply_increment(call, name, pairs, options)
-        }
-        (ref options, [pair]) => add_one(call, name, pair, options),
-        (ref options, pairs) => {
-            let mut parsed = vec![(Score::default(), &[][..]); pairs.len()];
-            add_pairs(call, name, pairs, &mut parsed, options)
-        }
+    let (mut options, mut args) = (Options::default(), call.args);
+    let conflict = options.read(&mut args)?;
+    if let Lifetime::Until(deadline) = options.rules.lifetime
+        && passed_at(call, deadline).is_some()
+    {
+        options.rules.lifetime = Lifetime::Over;
+    }
+    match options.data {
+        Data::Omitted => add_words::<2>(call, name, args.remaining(), &options, conflict),
+        Data::Included => add_words::<3>(call, name, args.remaining(), &options, conflict),
+    }
+}
+
+/// A pair has `N` words: its score, its member, and with `WITHDATA` its data.
+#[inline(always)]
+fn add_words<const N: usize>(
+    call: &mut Call<'_>,
+    name: &Arg,
+    words: &[Arg],
+    options: &Options,
+    conflict: Option<Error>,
+) -> Result {
+    let (pairs @ [_, ..], []) = words.as_chunks::<N>() else {
+        return Err(Error::Syntax(match options.data {
+            Data::Omitted => "scores and members must come in pairs",
+            Data::Included => "with WITHDATA, scores, members and data must come in threes",
+        }));
+    };
+    conflict.map_or(Ok(()), Err)?;
+    match pairs {
+        _ if options.mode == Mode::Increment => apply_increment(call, name, pairs, options),
+        [pair] => add_one(call, name, pair, options),
+        _ => add_pairs(call, name, pairs, &mut vec![Pair::default(); pairs.len()], options),
     }
 }
 
 #[inline(always)]
-fn add_one(call: &mut Call<'_>, name: &Arg, pair: &[Arg; 2], options: &Options) -> Result {
-    add_pairs(call, name, std::slice::from_ref(pair), &mut [(Score::default(), &[])], options)
+fn add_one<const N: usize>(
+    call: &mut Call<'_>,
+    name: &Arg,
+    pair: &[Arg; N],
+    options: &Options,
+) -> Result {
+    add_pairs(call, name, std::slice::from_ref(pair), &mut [Pair::default()], options)
 }
 
 /// `parsed` is room for as many pairs, with empty scores.
 #[inline(always)]
-fn add_pairs<'a>(
+fn add_pairs<'a, const N: usize>(
     call: &mut Call<'_>,
     name: &Arg,
-    pairs: &'a [[Arg; 2]],
+    pairs: &'a [[Arg; N]],
     parsed: &mut [Pair<'a>],
     options: &Options,
 ) -> Result {
     let key = call.keys.write(name);
     let kinds = options.kinds(&key)?;
     let mut arrivals = clock::arrivals();
-    for (position, ([text, member], room)) in pairs.iter().zip(&mut *parsed).enumerate() {
+    for (position, (pair, room)) in pairs.iter().zip(&mut *parsed).enumerate() {
         pairs.get(position + PAIRS_AHEAD).into_iter().flatten().for_each(Arg::prefetch);
-        let text = text.bytes();
-        let read = room.0.read_arriving(text, kinds, &mut arrivals);
+        let text = pair[0].bytes();
+        let read = room.score.read_arriving(text, kinds, &mut arrivals);
         read.map_err(|cause| Error::pair(cause, text, position))?;
-        room.1 = member.bytes();
+        (room.member, room.data) = (pair[1].bytes(), pair.get(2).map(Arg::bytes));
     }
 
     let mut key = key?;
-    let value = key.value_or(|| options.new_value(parsed[0].0.dimensions()));
-    let tally = value.add(parsed, &options.rules);
+    let value = key.value_or(|| options.new_value(parsed[0].score.dimensions()));
+    let mut removed = Removed::new();
+    let tally = value.add(parsed, &options.rules, &mut options.collect(&mut removed));
     let tally = tally.map_err(|cause| blame(cause, value, options, pairs, parsed))?;
     let updated = if options.mode == Mode::CountChanged { tally.updated } else { 0 };
     call.reply.integer(tally.added + updated);
-    options.commit(key, tally, pairs, &arrivals);
+    options.commit(key, (tally, removed), pairs, &arrivals);
     Ok(())
 }
 
 /// Names what a score's width differs from where there is no key yet, and its pair among several.
 #[cold]
-fn blame(
+fn blame<const N: usize>(
     violation: Violation,
     value: &Value,
     options: &Options,
-    pairs: &[[Arg; 2]],
+    pairs: &[[Arg; N]],
     parsed: &[Pair<'_>],
 ) -> Error {
     let Violation::Score(mismatch @ ScoreError::Mismatch { key, score }) = violation else {
@@ -280,7 +343,7 @@ fn blame(
         (true, Some(_)) => ScoreError::UnlikeSchema { schema: key, score },
         (true, None) => ScoreError::UnlikeFirst { first: key, score },
     };
-    match parsed.iter().position(|(score, _)| score.dimensions() != key) {
+    match parsed.iter().position(|pair| pair.score.dimensions() != key) {
         Some(at) if pairs.len() > 1 => Error::pair(cause, pairs[at][0].bytes(), at),
         _ => cause.into(),
     }
@@ -290,14 +353,15 @@ fn blame(
 /// `args` follow the key.
 #[cold]
 pub fn explain(error: Error, command: &Command, mut args: Args<'_>) -> Error {
+    let mut options = Options::default();
     if !matches!(error, Error::Syntax(_) | Error::Score(_) | Error::IncrOfMany)
-        || Options::default().read(&mut args).is_err()
+        || options.read(&mut args).is_err()
     {
         return error;
     }
     let is_word =
         |word: &&[u8]| may_be_option(word) && !Keyword::new(&word[..word.len().min(3)]).eq(b"INF");
-    match args.remaining().iter().step_by(2).map(Arg::bytes).find(is_word) {
+    match args.remaining().iter().step_by(2 + options.data.width()).map(Arg::bytes).find(is_word) {
         Some(word) if hints::is_option(command, word) => error.because(format_args!(
             "options such as {} come before the first score",
             Quoted::new(word)
@@ -312,28 +376,31 @@ pub fn explain(error: Error, command: &Command, mut args: Args<'_>) -> Error {
 fn increment(call: &mut Call<'_>) -> Result {
     let name = call.args.required()?;
     let options = Options { mode: Mode::Increment, ..Options::default() };
-    apply_increment(call, name, call.args.remaining().as_chunks().0, &options)
+    apply_increment(call, name, call.args.remaining().as_chunks::<2>().0, &options)
 }
 
 #[inline(always)]
-fn apply_increment(
+fn apply_increment<const N: usize>(
     call: &mut Call<'_>,
     name: &Arg,
-    pairs: &[[Arg; 2]],
+    pairs: &[[Arg; N]],
     options: &Options,
 ) -> Result {
-    let [[amount, member]] = pairs else { return Err(Error::IncrOfMany) };
+    let [words] = pairs else { return Err(Error::IncrOfMany) };
     let key = call.keys.write(name);
-    let (kinds, amount) = (options.kinds(&key)?, amount.bytes());
+    let (kinds, amount) = (options.kinds(&key)?, words[0].bytes());
     let (mut increment, mut arrivals) = (Increment::default(), clock::arrivals());
     increment.read(amount, kinds, &mut arrivals).map_err(|cause| Error::score(cause, amount))?;
 
     let mut key = key?;
     let value = key.value_or(|| options.new_value(increment.dimensions()));
-    let mut score = Score::default();
-    let tally = value.increment(member.bytes(), &increment, &options.rules, &mut score);
+    let (member, data) = (words[1].bytes(), words.get(2).map(Arg::bytes));
+    let (mut pair, mut removed) = (Pair { member, data, ..Pair::default() }, Removed::new());
+    let tally =
+        value.increment(&mut pair, &increment, &options.rules, &mut options.collect(&mut removed));
     let tally = tally.map_err(|cause| blame(cause, value, options, pairs, &[]))?;
-    call.reply.score_or_nil((score.dimensions() > 0).then(|| score.view()), value.kinds());
-    options.commit(key, tally, pairs, &arrivals);
+    call.reply
+        .score_or_nil((pair.score.dimensions() > 0).then(|| pair.score.view()), value.kinds());
+    options.commit(key, (tally, removed), pairs, &arrivals);
     Ok(())
 }

@@ -166,7 +166,12 @@ impl<'a> Request<'a> {
     fn run<T>(&self, call: &mut Call<'_>, work: impl FnOnce(Operation<'_>) -> T) -> Result<T> {
         let operands = call.keys.operands(self.keys, self.purpose)?;
         let inputs = operands.iter().zip(&self.weights).map(|(one, &weight)| one.input(weight));
-        Ok(work(Operation::new(inputs.collect(), self.aggregate, self.schema.as_ref())?))
+        let operation = Operation::new(inputs.collect(), self.aggregate, self.schema.as_ref())?;
+        Ok(work(if matches!(self.purpose, Purpose::Store) {
+            operation.with_data()
+        } else {
+            operation
+        }))
     }
 
     fn evaluate(&self, call: &mut Call<'_>, operator: Operator) -> Result<Value> {

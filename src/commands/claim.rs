@@ -3,7 +3,7 @@
 use smallvec::SmallVec;
 
 use super::pop::parse_timeout;
-use super::rows::reply_pairs;
+use super::rows::{Data, reply_pairs};
 use super::syntax::*;
 use crate::score::{Format, Increment, Kinds, MAX_DIMENSIONS, Text};
 use crate::server::{Arg, Args, Awaiting, Call, Error, Replicate, Result, Word, WriteKey, clock};
@@ -19,7 +19,7 @@ pub const COMMANDS: &[Command] = &[
         cost: Slow(c"O((M + P) log N) for M members and P priorities passed"),
         keys: At(1),
         summary: c"Takes, leases or increments the members whose due time has come.",
-        params: &[KEY, UNIT, DUE, CLAIM_ACTION, COUNT_OPTION],
+        params: &[KEY, UNIT, DUE, CLAIM_ACTION, COUNT_OPTION, WITHDATA],
     },
     Command {
         name: "exbzclaim",
@@ -29,7 +29,7 @@ pub const COMMANDS: &[Command] = &[
         cost: Slow(c"O((M + P) log N) for M members and P priorities passed"),
         keys: At(1),
         summary: c"Takes, leases or increments the members that are due, or waits for one.",
-        params: &[KEY, UNIT, TIMEOUT, DUE, CLAIM_ACTION, COUNT_OPTION],
+        params: &[KEY, UNIT, TIMEOUT, DUE, CLAIM_ACTION, COUNT_OPTION, WITHDATA],
     },
 ];
 
@@ -59,12 +59,14 @@ struct Request<'a> {
     due: Due,
     count: usize,
     action: Asked<'a>,
+    data: Data,
 }
 
 impl<'a> Request<'a> {
     fn parse(mut args: Args<'a>, unit: Unit) -> Result<Self> {
         let (mut count, mut due, mut duration, mut tally, mut increment) =
             (None, None, None, None, None);
+        let mut data = Data::Omitted;
         while let Some(option) = args.option() {
             match &*option {
                 b"COUNT" if count.is_none() => count = Some(args.positive("count")?),
@@ -76,6 +78,7 @@ impl<'a> Request<'a> {
                 b"TALLY" if tally.is_none() => {
                     tally = Some(parse_dimension(&mut args, TALLY_RANGE)?)
                 }
+                b"WITHDATA" => data = Data::Included,
                 _ => return Err(option.unexpected()),
             }
         }
@@ -88,7 +91,7 @@ impl<'a> Request<'a> {
             (None, Some(duration), _) => Asked::Lease(Lease { duration, tally }),
             (None, None, Some(_)) => return Err(Error::Syntax("TALLY needs a LEASE")),
         };
-        Ok(Self { due, count: count.unwrap_or(1), action })
+        Ok(Self { due, count: count.unwrap_or(1), action, data })
     }
 
     /// Claims and replies, if any job is due at `now`. Returns whether one was.
@@ -110,7 +113,11 @@ impl<'a> Request<'a> {
         if jobs.is_empty() {
             return Ok(false);
         }
-        reply_pairs(&mut call.reply, jobs.iter().map(|job| job.entry().into()), value.kinds());
+        let rows = jobs.iter().map(|job| match self.data {
+            Data::Omitted => job.entry().into(),
+            Data::Included => value.with_data(job),
+        });
+        reply_pairs(&mut call.reply, rows, value.kinds(), self.data);
         value.take_jobs(&jobs);
 
         let words = effect(&jobs, value.kinds());

@@ -133,6 +133,12 @@ impl Time {
     }
 }
 
+/// The time, if `deadline` has passed and this server's clock is the one that says so.
+pub fn passed_at(call: &Call<'_>, deadline: Deadline) -> Option<u64> {
+    let now = clock::milliseconds();
+    (deadline.milliseconds() <= now && !call.is_obeyed()).then_some(now)
+}
+
 /// Reads `MEMBERS n member ...`, which ends the command.
 fn parse_members<'a>(call: &Call<'a>) -> Result<&'a [Arg]> {
     let mut args = call.args;
@@ -162,8 +168,7 @@ fn set(call: &mut Call<'_>, time: Time) -> Result {
     let condition = conditions.into_iter().find(|(word, _)| call.args.accept(*word));
     let condition = condition.map_or(Condition::Always, |(_, condition)| condition);
     let members = parse_members(call)?;
-    let now = clock::milliseconds();
-    let now = (deadline.milliseconds() <= now && !call.is_obeyed()).then_some(now);
+    let now = passed_at(call, deadline);
 
     let mut key = call.keys.write(name)?;
     let mut changed = Vec::new();

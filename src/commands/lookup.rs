@@ -84,9 +84,9 @@ fn scores(call: &mut Call<'_>) -> Result {
     let (members, reply) = (call.args.remaining(), &mut call.reply);
     reply.array(members.len());
     match value {
-        Some(value) => {
-            value.set().scores(members, |score| reply.score_or_nil(score, value.kinds()))
-        }
+        Some(value) => value.set().get_each(members, |entry| {
+            reply.score_or_nil(entry.map(|entry| entry.score), value.kinds())
+        }),
         None => members.iter().for_each(|_| reply.nil()),
     }
     Ok(())

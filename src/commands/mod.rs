@@ -7,6 +7,7 @@ mod add;
 mod algebra;
 mod bounds;
 mod claim;
+mod data;
 mod expire;
 mod guard;
 mod hints;

@@ -3,8 +3,8 @@
 use super::bounds::parse_scores;
 use super::guard::parse_guard;
 use super::hints;
-use super::pop::{parse_end, parse_timeout};
-use super::rows::reply_pairs;
+use super::pop::{parse_end, parse_options, parse_timeout};
+use super::rows::{Data, reply_pairs};
 use super::syntax::*;
 use crate::score::Kinds;
 use crate::server::{
@@ -24,7 +24,7 @@ pub const COMMANDS: &[Command] = &[
         cost: Slow(c"O(M log N) for M members"),
         keys: At(1),
         summary: c"Moves the lowest members, the highest, or a range of scores to another key.",
-        params: &[SOURCE, DESTINATION, SELECTION, COUNT_OPTION],
+        params: &[SOURCE, DESTINATION, SELECTION, COUNT_OPTION, WITHDATA],
     },
     Command {
         name: "exbzmove",
@@ -34,7 +34,7 @@ pub const COMMANDS: &[Command] = &[
         cost: Slow(c"O(M log N) for M members"),
         keys: At(1),
         summary: c"Moves the lowest or the highest members to another key, or waits for one.",
-        params: &[SOURCE, DESTINATION, END, TIMEOUT, COUNT_OPTION],
+        params: &[SOURCE, DESTINATION, END, TIMEOUT, COUNT_OPTION, WITHDATA],
     },
     Command {
         name: "exzmovemember",
@@ -44,7 +44,14 @@ pub const COMMANDS: &[Command] = &[
         cost: Slow(c"O(M log N) for M members"),
         keys: At(1),
         summary: c"Moves members to another key, or only those whose score matches a pattern.",
-        params: &[SOURCE, DESTINATION, EXISTENCE, GUARD.after(c"IFEQ").optional(), MEMBERS],
+        params: &[
+            SOURCE,
+            DESTINATION,
+            EXISTENCE,
+            GUARD.after(c"IFEQ").optional(),
+            WITHDATA,
+            MEMBERS,
+        ],
     },
 ];
 
@@ -60,7 +67,12 @@ enum Choice<'a> {
 }
 
 /// Moves and replies, if there is anything to move. Returns whether there was.
-fn transfer(call: &mut Call<'_>, [from, to]: [&Arg; 2], choice: Choice<'_>) -> Result<bool> {
+fn transfer(
+    call: &mut Call<'_>,
+    [from, to]: [&Arg; 2],
+    choice: Choice<'_>,
+    data: Data,
+) -> Result<bool> {
     let Some(mut keys) = call.keys.write_both(from, to)? else { return Ok(false) };
     let [source, destination] = &mut keys;
     let Some(source) = source.value_mut() else { return Ok(false) };
@@ -88,7 +100,7 @@ fn transfer(call: &mut Call<'_>, [from, to]: [&Arg; 2], choice: Choice<'_>) -> R
     if count == 0 {
         return Ok(false);
     }
-    reply_pairs(&mut call.reply, chosen.entries(), chosen.source().kinds());
+    reply_pairs(&mut call.reply, chosen.entries(), chosen.source().kinds(), data);
     chosen.carry_out();
 
     let words;
@@ -108,8 +120,13 @@ fn transfer(call: &mut Call<'_>, [from, to]: [&Arg; 2], choice: Choice<'_>) -> R
     Ok(true)
 }
 
-fn transfer_or_nil(call: &mut Call<'_>, names: [&Arg; 2], choice: Choice<'_>) -> Result {
-    if !transfer(call, names, choice)? {
+fn transfer_or_nil(
+    call: &mut Call<'_>,
+    names: [&Arg; 2],
+    choice: Choice<'_>,
+    data: Data,
+) -> Result {
+    if !transfer(call, names, choice, data)? {
         call.reply.nil_array();
     }
     Ok(())
@@ -120,44 +137,41 @@ fn has_no_source(call: &mut Call<'_>, [from, to]: [&Arg; 2]) -> bool {
     !matches!(call.keys.peek(from), Holding::Ours(_)) || from.bytes() == to.bytes()
 }
 
-/// Reads `[COUNT n]`, which ends the command.
-fn parse_count_option(mut args: Args<'_>) -> Result<Option<usize>> {
-    let count = args.accept(b"COUNT").then(|| {
-        parse_count(args.bytes()?).ok_or(Error::OutOfRange("COUNT takes an integer from 0 up"))
-    });
-    let count = count.transpose()?;
-    args.finish().map(|()| count)
+/// Reads what follows `COUNT`.
+fn parse_size(args: &mut Args<'_>) -> Result<usize> {
+    parse_count(args.bytes()?).ok_or(Error::OutOfRange("COUNT takes an integer from 0 up"))
 }
 
 fn at_once(call: &mut Call<'_>) -> Result {
     let args = &mut call.args;
     let names = [args.required()?, args.required()?];
-    let choice = if args.accept(b"BYSCORE") {
+    let (choice, data) = if args.accept(b"BYSCORE") {
         let [min, max] = [args.bytes()?, args.bytes()?];
-        let count = parse_count_option(*args)?.unwrap_or(usize::MAX);
+        let (count, data) = parse_options(*args, parse_size)?;
         if has_no_source(call, names) {
             parse_scores(min, max, Kinds::PLAIN)?;
         }
-        Choice::Between([min, max], count)
+        (Choice::Between([min, max], count.unwrap_or(usize::MAX)), data)
     } else {
         let direction = parse_end(args, "MIN, MAX or BYSCORE must follow the keys")?;
-        Choice::End(direction, parse_count_option(*args)?.unwrap_or(1))
+        let (count, data) = parse_options(*args, parse_size)?;
+        (Choice::End(direction, count.unwrap_or(1)), data)
     };
-    transfer_or_nil(call, names, choice)
+    transfer_or_nil(call, names, choice, data)
 }
 
 fn blocking(call: &mut Call<'_>) -> Result {
     let [source, destination] = [call.args.required()?, call.args.required()?];
     let direction = parse_end(&mut call.args, "MIN or MAX must follow the keys")?;
     let timeout = parse_timeout(call.args.bytes()?)?;
-    let count = parse_count_option(call.args)?.unwrap_or(1);
-    let choice = Choice::End(direction, count);
-    if count == 0 {
+    let (count, data) = parse_options(call.args, parse_size)?;
+    let choice = Choice::End(direction, count.unwrap_or(1));
+    if count == Some(0) {
         return Err(Error::NotPositive("count"));
     } else if source.bytes() == destination.bytes() {
         // Nothing could ever move, so there is nothing to wait for.
-        return transfer_or_nil(call, [source, destination], choice);
-    } else if !transfer(call, [source, destination], choice)? {
+        return transfer_or_nil(call, [source, destination], choice, data);
+    } else if !transfer(call, [source, destination], choice, data)? {
         call.wait(std::slice::from_ref(source), timeout, Awaiting::Member);
     }
     Ok(())
@@ -166,12 +180,14 @@ fn blocking(call: &mut Call<'_>) -> Result {
 fn members(call: &mut Call<'_>) -> Result {
     let names = [call.args.required()?, call.args.required()?];
     let (mut members, mut presence, mut pattern) = (None, Presence::Any, None);
+    let mut data = Data::Omitted;
     while let Some(option) = call.args.option() {
         match (&*option, presence) {
             (b"NX", Presence::Present) | (b"XX", Presence::Absent) => return Err(Error::XxAndNx),
             (b"NX", _) => presence = Presence::Absent,
             (b"XX", _) => presence = Presence::Present,
             (b"MEMBERS", _) if members.is_none() => members = Some(call.args.members()?),
+            (b"WITHDATA", _) => data = Data::Included,
             (b"IFEQ", _) if pattern.is_none() => pattern = Some(call.args.bytes()?),
             _ if members.is_some() => return Err(hints::after_members(call.command, &option)),
             _ => return Err(option.unexpected()),
@@ -183,5 +199,5 @@ fn members(call: &mut Call<'_>) -> Result {
     {
         parse_guard(pattern, None)?;
     }
-    transfer_or_nil(call, names, Choice::Members(members, presence, pattern))
+    transfer_or_nil(call, names, Choice::Members(members, presence, pattern), data)
 }

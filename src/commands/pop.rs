@@ -4,7 +4,7 @@ use super::syntax::*;
 use std::num::NonZeroU64;
 
 use super::hints;
-use super::rows::{Columns, reply_pairs, reply_rows};
+use super::rows::{Columns, Data, reply_pairs, reply_rows};
 use crate::score::{Text, parse_number};
 use crate::server::{
     Arg, Args, Awaiting, Call, Error, Quoted, Replicate, Reply, Result, Word, WriteKey, parse_count,
@@ -61,7 +61,7 @@ pub const COMMANDS: &[Command] = &[
         cost: Slow(c"O(K + log N + M) for K keys and M members"),
         keys: CountedAt(1),
         summary: c"Pops members from the first key that has any.",
-        params: &[NUMKEYS, KEYS, END, COUNT_OPTION],
+        params: &[NUMKEYS, KEYS, END, COUNT_OPTION, WITHDATA],
     },
     Command {
         name: "exbzmpop",
@@ -71,7 +71,7 @@ pub const COMMANDS: &[Command] = &[
         cost: Slow(c"O(K + log N + M) for K keys and M members"),
         keys: CountedAt(2),
         summary: c"Pops members from the first key that has any, or waits.",
-        params: &[TIMEOUT, NUMKEYS, KEYS, END, COUNT_OPTION],
+        params: &[TIMEOUT, NUMKEYS, KEYS, END, COUNT_OPTION, WITHDATA],
     },
 ];
 
@@ -83,7 +83,7 @@ enum Shape {
     /// `[key, member, score]`
     Triple,
     /// `[key, [[member, score], ...]]`
-    Nested,
+    Nested(Data),
 }
 
 #[derive(Clone, Copy)]
@@ -109,10 +109,10 @@ impl Pop {
                 reply.bytes(name.bytes());
                 entries.for_each(|entry| reply.row(&mut Text::default(), entry, kinds));
             }
-            Shape::Nested => {
+            Shape::Nested(data) => {
                 reply.array(2);
                 reply.bytes(name.bytes());
-                reply_pairs(reply, entries, kinds);
+                reply_pairs(reply, entries, kinds, data);
             }
         }
         value.remove_ranks(ranks.clone());
@@ -125,7 +125,7 @@ impl Pop {
         let replicate = match self.shape {
             Shape::Flat => Replicate::Verbatim,
             Shape::Triple => Replicate::As(command, &[]),
-            Shape::Nested => Replicate::As(command, &count),
+            Shape::Nested(_) => Replicate::As(command, &count),
         };
         key.commit(&[event], replicate);
         true
@@ -141,16 +141,31 @@ impl Pop {
         Ok(false)
     }
 
-    /// Reads `numkeys key ... MIN|MAX [COUNT count]`.
+    /// Reads `numkeys key ... MIN|MAX [COUNT count] [WITHDATA]`.
     fn parse_multiple(mut args: Args<'_>) -> Result<(Self, &[Arg])> {
         let numkeys = args.positive("numkeys")?;
         let names =
             args.several(numkeys).ok_or(Error::Syntax("there are fewer keys than numkeys says"))?;
         let direction = parse_end(&mut args, "MIN or MAX must follow the keys")?;
-        let count = if args.accept(b"COUNT") { args.positive("count")? } else { 1 };
-        args.finish()?;
-        Ok((Self { direction, count, shape: Shape::Nested }, names))
+        let (count, data) = parse_options(args, |args| args.positive("count"))?;
+        Ok((Self { direction, count: count.unwrap_or(1), shape: Shape::Nested(data) }, names))
     }
+}
+
+/// Reads `[COUNT n]` and `[WITHDATA]`, which end the command.
+pub fn parse_options<'a>(
+    mut args: Args<'a>,
+    parse_count: impl Fn(&mut Args<'a>) -> Result<usize>,
+) -> Result<(Option<usize>, Data)> {
+    let (mut count, mut data) = (None, Data::Omitted);
+    while let Some(option) = args.option() {
+        match &*option {
+            b"COUNT" if count.is_none() => count = Some(parse_count(&mut args)?),
+            b"WITHDATA" => data = Data::Included,
+            _ => return Err(option.unexpected()),
+        }
+    }
+    Ok((count, data))
 }
 
 /// Reads `MIN` or `MAX`, as the direction that starts at that end.

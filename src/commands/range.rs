@@ -28,6 +28,7 @@ pub const COMMANDS: &[Command] = &[
             LIMIT,
             WITHSCORES,
             WITHRANKS,
+            WITHDATA,
             XX,
         ],
     },
@@ -39,7 +40,7 @@ pub const COMMANDS: &[Command] = &[
         cost: Slow(c"O(log N + M) for M members"),
         keys: At(1),
         summary: c"Returns a range of ranks, highest first.",
-        params: &[KEY, START, STOP, WITHSCORES, WITHRANKS, XX],
+        params: &[KEY, START, STOP, WITHSCORES, WITHRANKS, WITHDATA, XX],
     },
     Command {
         name: "exzrangebyscore",
@@ -49,7 +50,7 @@ pub const COMMANDS: &[Command] = &[
         cost: Slow(c"O(log N + M) for M members"),
         keys: At(1),
         summary: c"Returns a range of scores, lowest first.",
-        params: &[KEY, MIN, MAX, WITHSCORES, WITHRANKS, AFTER, LIMIT, XX],
+        params: &[KEY, MIN, MAX, WITHSCORES, WITHRANKS, WITHDATA, AFTER, LIMIT, XX],
     },
     Command {
         name: "exzrevrangebyscore",
@@ -59,7 +60,7 @@ pub const COMMANDS: &[Command] = &[
         cost: Slow(c"O(log N + M) for M members"),
         keys: At(1),
         summary: c"Returns a range of scores, highest first.",
-        params: &[KEY, MAX, MIN, WITHSCORES, WITHRANKS, AFTER, LIMIT, XX],
+        params: &[KEY, MAX, MIN, WITHSCORES, WITHRANKS, WITHDATA, AFTER, LIMIT, XX],
     },
     Command {
         name: "exzrangebylex",
@@ -69,7 +70,7 @@ pub const COMMANDS: &[Command] = &[
         cost: Slow(c"O(log N + M) for M members"),
         keys: At(1),
         summary: c"Returns a range of members with equal scores, lowest first.",
-        params: &[KEY, MIN, MAX, WITHRANKS, LIMIT, XX],
+        params: &[KEY, MIN, MAX, WITHRANKS, WITHDATA, LIMIT, XX],
     },
     Command {
         name: "exzrevrangebylex",
@@ -79,7 +80,7 @@ pub const COMMANDS: &[Command] = &[
         cost: Slow(c"O(log N + M) for M members"),
         keys: At(1),
         summary: c"Returns a range of members with equal scores, highest first.",
-        params: &[KEY, MAX, MIN, WITHRANKS, LIMIT, XX],
+        params: &[KEY, MAX, MIN, WITHRANKS, WITHDATA, LIMIT, XX],
     },
     Command {
         name: "exzrangestore",
@@ -221,7 +222,7 @@ fn store(call: &mut Call<'_>) -> Result {
     let (destination, source) = (call.args.required()?, call.args.required()?);
     let request = Request::parse(&mut call.args, Form::Unified)?;
     if request.layout != Layout::default() || request.needs_key || request.after.is_some() {
-        return Err(Error::Syntax("a store takes no WITHSCORES, WITHRANKS, AFTER or XX"));
+        return Err(Error::Syntax("a store takes no WITHSCORES, WITHRANKS, WITHDATA, AFTER or XX"));
     }
     let (value, query) = call.keys.read_with(source, |kinds| request.query(kinds))?;
     let missing = Value::new(ZSet::new(1), Kinds::PLAIN);

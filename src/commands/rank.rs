@@ -2,7 +2,7 @@
 //! `EXZAROUND`.
 
 use super::hints;
-use super::rows::{Columns, Layout, check_ties, parse_ties};
+use super::rows::{Columns, Data, Layout, check_ties, parse_ties, reply_data};
 use super::syntax::*;
 use crate::score::{Score, same_dimensions};
 use crate::server::{Call, Error, Reply, Result};
@@ -39,7 +39,7 @@ pub const COMMANDS: &[Command] = &[
         cost: Fast(c"O(log N) for each member"),
         keys: At(1),
         summary: c"Returns the ranks of several members.",
-        params: &[KEY, REV, WITHSCORES, TIES, MEMBERS],
+        params: &[KEY, REV, WITHSCORES, TIES, WITHDATA, MEMBERS],
     },
     Command {
         name: "exzrankbyscore",
@@ -69,7 +69,16 @@ pub const COMMANDS: &[Command] = &[
         cost: Slow(c"O(log N + M) for M members"),
         keys: At(1),
         summary: c"Returns the rows around a member, and the rank of the first.",
-        params: &[KEY, MEMBER, integer(c"before"), integer(c"after"), REV, WITHSCORES, WITHRANKS],
+        params: &[
+            KEY,
+            MEMBER,
+            integer(c"before"),
+            integer(c"after"),
+            REV,
+            WITHSCORES,
+            WITHRANKS,
+            WITHDATA,
+        ],
     },
 ];
 
@@ -100,6 +109,17 @@ impl Question {
             }
         }
     }
+
+    /// The answer as a list, which ends with the member's data.
+    fn answer_with_data(self, reply: &mut Reply<'_>, found: Option<(&Value, Found<'_>)>) {
+        let Some((value, found)) = found else { return reply.nil_array() };
+        reply.array(2 + usize::from(self.columns == Columns::WithScores));
+        reply.integer(value.set().rank(found, self.direction, self.ties));
+        if self.columns == Columns::WithScores {
+            reply.score(found.score(), value.kinds());
+        }
+        reply_data(reply, found.data());
+    }
 }
 
 fn of_member(call: &mut Call<'_>, direction: Direction) -> Result {
@@ -125,6 +145,7 @@ fn of_member(call: &mut Call<'_>, direction: Direction) -> Result {
 
 fn of_members(call: &mut Call<'_>) -> Result {
     let (key, mut question) = (call.args.required()?, Question::new(Direction::Ascending));
+    let mut data = Data::Omitted;
     let members = loop {
         let option = call.args.option().ok_or(Error::Syntax("MEMBERS is missing"))?;
         match &*option {
@@ -133,6 +154,7 @@ fn of_members(call: &mut Call<'_>) -> Result {
             b"TIES" if question.ties == Ties::ByMember => {
                 question.ties = parse_ties(&mut call.args)?
             }
+            b"WITHDATA" => data = Data::Included,
             b"MEMBERS" => break call.args.members()?,
             _ => return Err(option.unexpected()),
         }
@@ -142,11 +164,15 @@ fn of_members(call: &mut Call<'_>) -> Result {
     let value = call.keys.read(key)?;
     value.map_or(Ok(()), |value| check_ties(question.ties, value))?;
     call.reply.array(members.len());
+    let mut answer = |found| match data {
+        Data::Omitted => question.answer(&mut call.reply, found),
+        Data::Included => question.answer_with_data(&mut call.reply, found),
+    };
     match value {
-        Some(value) => value.set().find_each(members, |found| {
-            question.answer(&mut call.reply, found.map(|found| (value, found)))
-        }),
-        None => members.iter().for_each(|_| question.answer(&mut call.reply, None)),
+        Some(value) => {
+            value.set().find_each(members, |found| answer(found.map(|found| (value, found))))
+        }
+        None => members.iter().for_each(|_| answer(None)),
     }
     Ok(())
 }

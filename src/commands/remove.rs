@@ -51,10 +51,7 @@ pub const COMMANDS: &[Command] = &[
 
 fn members(call: &mut Call<'_>) -> Result {
     let mut key = call.keys.write(call.args.required()?)?;
-    let members = call.args.remaining().iter();
-    let removed = key
-        .value_mut()
-        .map_or(0, |value| members.filter(|member| value.remove(member.bytes())).count());
+    let removed = key.value_mut().map_or(0, |value| value.remove_each(call.args.remaining()));
     call.reply.integer(removed);
     if removed > 0 {
         key.commit(&[c"exzrem"], Replicate::Verbatim);

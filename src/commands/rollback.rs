@@ -129,13 +129,16 @@ fn check_store(call: &mut Call<'_>, mut args: Args<'_>) -> Result {
     args.required()?;
     let inputs = counted_keys(&mut args);
     for name in inputs {
-        if matches!(call.keys.peek(name), Holding::NativeSet) {
-            return Err(refusal(format!(
-                "the native SET or ZSET {} as an input",
-                Quoted::new(name.bytes())
-            )));
-        }
-        check_key(call, name)?;
+        let quoted = || Quoted::new(name.bytes());
+        match call.keys.peek(name) {
+            Holding::NativeSet => {
+                return Err(refusal(format!("the native SET or ZSET {} as an input", quoted())));
+            }
+            Holding::Ours(value) if value.set().has_data() => {
+                return Err(refusal(format!("a store from {}, which has data", quoted())));
+            }
+            _ => check_key(call, name)?,
+        };
     }
     while let Some(word) = args.optional().filter(|_| !inputs.is_empty()) {
         let option = Keyword::new(word.bytes());

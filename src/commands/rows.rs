@@ -16,6 +16,36 @@ pub enum Columns {
     WithScores,
 }
 
+/// Whether rows end with their data.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+pub enum Data {
+    #[default]
+    Omitted,
+    /// `WITHDATA`.
+    Included,
+}
+
+impl Data {
+    /// How many elements it adds to a row.
+    #[inline(always)]
+    pub fn width(self) -> usize {
+        (self == Self::Included).into()
+    }
+
+    /// Ends a row.
+    #[inline(always)]
+    pub fn reply(self, reply: &mut Reply<'_>, data: &[u8]) {
+        if self == Self::Included {
+            reply_data(reply, data);
+        }
+    }
+}
+
+#[inline]
+pub fn reply_data(reply: &mut Reply<'_>, data: &[u8]) {
+    if data.is_empty() { reply.nil() } else { reply.bytes(data) }
+}
+
 /// Reads what follows `TIES`.
 pub fn parse_ties(args: &mut Args<'_>) -> Result<Ties> {
     let rule = args.keyword()?;
@@ -42,21 +72,23 @@ pub fn check_ties(ties: Ties, value: &Value) -> Result {
     }
 }
 
-/// What each row of a page holds: `WITHSCORES`, `WITHRANKS` and `TIES`.
+/// What each row of a page holds: `WITHSCORES`, `WITHRANKS`, `TIES` and `WITHDATA`.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
 pub struct Layout {
     pub columns: Columns,
     has_ranks: bool,
     ties: Option<Ties>,
+    data: Data,
 }
 
 impl Layout {
-    /// Takes `option` if it is one of the three, and fails if not.
+    /// Takes `option` if it is one of the four, and fails if not.
     #[inline]
     pub fn read(&mut self, option: &Keyword<'_>, args: &mut Args<'_>) -> Result {
         match &**option {
             b"WITHSCORES" => self.columns = Columns::WithScores,
             b"WITHRANKS" => self.has_ranks = true,
+            b"WITHDATA" => self.data = Data::Included,
             b"TIES" if self.ties.is_none() => self.ties = Some(parse_ties(args)?),
             _ => return Err(option.unexpected()),
         }
@@ -85,14 +117,14 @@ impl Layout {
         ranks: Range<usize>,
         direction: Direction,
     ) {
-        if self.has_ranks && !ranks.is_empty() {
-            return self.reply_with_ranks(reply, value, ranks, direction);
+        if (self.has_ranks || self.data == Data::Included) && !ranks.is_empty() {
+            return self.reply_in_full(reply, value, ranks, direction);
         }
         reply_rows(reply, value.set().entries(ranks, direction), value.kinds(), self.columns);
     }
 
     #[inline(never)]
-    fn reply_with_ranks(
+    fn reply_in_full(
         self,
         reply: &mut Reply<'_>,
         value: &Value,
@@ -101,16 +133,20 @@ impl Layout {
     ) {
         let first = if direction == Direction::Ascending { ranks.start } else { ranks.end - 1 };
         let entries = value.set().entries(ranks, direction);
-        let mut ranks =
-            value.set().row_ranks(first, direction, self.ties.unwrap_or(Ties::ByMember));
-        reply.array(entries.len() * if self.columns == Columns::WithScores { 3 } else { 2 });
+        let ties = self.ties.unwrap_or(Ties::ByMember);
+        let mut ranks = self.has_ranks.then(|| value.set().row_ranks(first, direction, ties));
+        let scores = usize::from(self.columns == Columns::WithScores);
+        reply.array(entries.len() * (1 + scores + usize::from(self.has_ranks) + self.data.width()));
         let mut text = Text::default();
         for entry in entries {
             match self.columns {
                 Columns::Members => reply.member(entry.member),
                 Columns::WithScores => reply.row(&mut text, entry, value.kinds()),
             }
-            reply.integer(ranks.next(entry.score));
+            if let Some(ranks) = &mut ranks {
+                reply.integer(ranks.next(entry.score));
+            }
+            self.data.reply(reply, entry.data);
         }
     }
 }
@@ -135,16 +171,18 @@ pub fn reply_rows<'a>(
     );
 }
 
-/// `[[member, score], ...]`
+/// `[[member, score], ...]`, or `[[member, score, data], ...]`.
 pub fn reply_pairs<'a>(
     reply: &mut Reply<'_>,
     entries: impl ExactSizeIterator<Item = Stored<'a>>,
     kinds: Kinds<'_>,
+    data: Data,
 ) {
     reply.array(entries.len());
     let mut text = Text::default();
     for entry in entries {
-        reply.array(2);
+        reply.array(2 + data.width());
         reply.row(&mut text, entry, kinds);
+        data.reply(reply, entry.data);
     }
 }

@@ -44,10 +44,19 @@ pub const START: Param = integer(c"start");
 pub const STOP: Param = integer(c"stop");
 pub const COUNT: Param = integer(c"count");
 pub const TIMEOUT: Param = Param::new(c"timeout", Double);
-pub const PAIRS: Param = Param::new(c"data", Sequence(&[SCORE, MEMBER])).repeated();
+pub const DATA: Param = text(c"data");
+pub const ENTRIES: Param = choice(
+    c"entries",
+    &[
+        Param::new(c"pair", Sequence(&[SCORE, MEMBER])).repeated(),
+        Param::new(c"triple", Sequence(&[SCORE, MEMBER, DATA])).after(c"WITHDATA").repeated(),
+    ],
+);
+pub const MEMBERS_WITH_DATA: Param = Param::new(c"pair", Sequence(&[MEMBER, DATA])).repeated();
 pub const END: Param = choice(c"where", &[Param::flag(c"MIN"), Param::flag(c"MAX")]);
 
 pub const WITHSCORES: Param = switch(c"WITHSCORES");
+pub const WITHDATA: Param = switch(c"WITHDATA");
 pub const REV: Param = switch(c"REV");
 pub const APPROXIMATE: Param = switch(c"APPROXIMATE");
 pub const EXISTENCE: Param =

@@ -1,8 +1,8 @@
 //! The list of every command, joined from the families' own at compile time.
 
 use super::{
-    add, algebra, claim, expire, guard, lookup, moves, pop, random, range, rank, remove, rollback,
-    scan,
+    add, algebra, claim, data, expire, guard, lookup, moves, pop, random, range, rank, remove,
+    rollback, scan,
 };
 use crate::server::command::{Command, Commands};
 use crate::server::{Call, Result};
@@ -10,6 +10,7 @@ use crate::server::{Call, Result};
 const FAMILIES: &[&[Command]] = &[
     add::COMMANDS,
     lookup::COMMANDS,
+    data::COMMANDS,
     rank::COMMANDS,
     range::COMMANDS,
     remove::COMMANDS,

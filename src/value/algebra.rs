@@ -1,4 +1,5 @@
-//! The rules of set operations: which inputs go together, and how their scores combine.
+//! The rules of set operations: which inputs go together, how their scores combine, and whose data
+//! a member has.
 
 use std::cmp::Ordering;
 use std::collections::HashSet;
@@ -54,13 +55,17 @@ impl<'a> Input<'a> {
     }
 }
 
+/// In the cell that names the input whose data a row has. Every input comes before it.
+const NO_DATA: Cell = Cell::MAX;
+
 /// Inputs that are known to go together.
 pub struct Operation<'a> {
     inputs: Vec<Input<'a>>,
     aggregate: Aggregate,
     /// The result's, one for each dimension.
     kinds: Vec<Kind>,
-    /// What one input contributes to one member.
+    /// What one input contributes to one member: a cell for each dimension, and one more if the
+    /// result has data.
     term: Vec<Cell>,
 }
 
@@ -99,6 +104,17 @@ impl<'a> Operation<'a> {
         }
         let kinds = (0..dimensions).map(|dimension| kinds.get(dimension)).collect();
         Ok(Self { inputs, aggregate, kinds, term: vec![0; dimensions] })
+    }
+
+    /// Gives the result its members' data, as a store does.
+    pub fn with_data(mut self) -> Self {
+        let mut seen = HashSet::new();
+        let sources = self.inputs.iter().map(|input| input.source);
+        let mut distinct = sources.filter(|&source| seen.insert(std::ptr::from_ref(source).addr()));
+        if distinct.any(Source::has_data) {
+            self.term.resize(self.kinds.len() + 1, NO_DATA);
+        }
+        self
     }
 
     pub fn union(self) -> Result<Value, Violation> {
@@ -192,12 +208,18 @@ impl Arithmetic for Operation<'_> {
         self.kinds.len()
     }
 
+    fn cells(&self) -> usize {
+        self.term.len()
+    }
+
     #[inline]
     fn read(&self, input: usize, held: Held<'_>, cells: &mut [Cell]) -> Result<(), Violation> {
         let (mut numbers, uniform) = match held {
             _ if self.aggregate == Aggregate::Count => (None, Number::Int(1)),
             Held::Uniform(one) => (None, Number::Double(one)),
-            Held::Score(score) => (Some(score.numbers(self.inputs[input].kinds)), Number::Int(0)),
+            Held::Score(score) | Held::WithData(score) => {
+                (Some(score.numbers(self.inputs[input].kinds)), Number::Int(0))
+            }
         };
         for (at, (cell, kind)) in cells.iter_mut().zip(&self.kinds).enumerate() {
             let number = match &mut numbers {
@@ -206,6 +228,9 @@ impl Arithmetic for Operation<'_> {
             };
             let blame = |cause| ScoreError::Component { dimension: at + 1, cause };
             *cell = number.convert(kind.domain).map_err(blame)?.to_bits();
+        }
+        if let Some(cell) = cells.get_mut(self.kinds.len()) {
+            *cell = if matches!(held, Held::WithData(_)) { input as Cell } else { NO_DATA };
         }
         Ok(())
     }
@@ -219,6 +244,10 @@ impl Arithmetic for Operation<'_> {
                 Domain::Int => int_cell(weight.int.and_then(|by| by.checked_mul(cell as i64)))?,
             };
         }
+        let last = self.kinds.len();
+        if let Some(term) = self.term.get_mut(last) {
+            *term = cells[last];
+        }
         let (score, wanted) = match (row, self.aggregate) {
             (Row::New(score), _) => (score, None),
             (Row::Existing(score), Aggregate::Min) => (score, Some(Ordering::Less)),
@@ -229,6 +258,9 @@ impl Arithmetic for Operation<'_> {
                         Domain::Double => double_cell(f64::from_bits(*sum) + f64::from_bits(term)),
                         Domain::Int => int_cell((*sum as i64).checked_add(term as i64))?,
                     };
+                }
+                if let Some(first) = score.get_mut(last) {
+                    *first = cells[last].min(*first);
                 }
                 return Ok(());
             }
@@ -245,5 +277,10 @@ impl Arithmetic for Operation<'_> {
         for (&cell, kind) in cells.iter().zip(&self.kinds) {
             score.push_as(Number::from_bits(cell, kind.domain), kind.order);
         }
+    }
+
+    #[inline]
+    fn data_input(&self, cells: &[Cell]) -> Option<usize> {
+        cells.get(self.kinds.len()).filter(|&&cell| cell != NO_DATA).map(|&input| input as usize)
     }
 }

@@ -139,6 +139,12 @@ impl Value {
         Ok(jobs)
     }
 
+    /// A job that [`Self::find_jobs`] has just found, with its data.
+    #[inline]
+    pub fn with_data<'a>(&'a self, job: &'a Job) -> Stored<'a> {
+        Stored { data: self.set.entry(job.rank).data, ..job.entry().into() }
+    }
+
     /// Carries out what [`Self::find_jobs`] has just found.
     pub fn take_jobs(&mut self, jobs: &[Job]) {
         if jobs.first().is_some_and(|job| job.change == Change::Removed) {
@@ -146,7 +152,7 @@ impl Value {
                 self.remove_ranks(run[0].rank..run[0].rank + run.len());
             }
         } else {
-            self.set.put_each(jobs.iter().map(Job::entry), |_, _| true, drop);
+            self.set.put_each(jobs.iter().map(|job| (job.entry(), None)), |_, _| true, drop);
         }
     }
 

@@ -8,6 +8,9 @@ pub fn digest(value: &Value, mut sequence: impl FnMut(&[&[u8]])) {
     let (kinds, mut text) = (value.kinds(), Text::default());
     for entry in value.set.iter() {
         sequence(&[&entry.member.bytes(), text.print(entry.score, kinds, Format::Tair)]);
+        if !entry.data.is_empty() {
+            sequence(&[&entry.member.bytes(), b"data", entry.data]);
+        }
     }
     if !kinds.is_plain() {
         sequence(&[b"schema", value.schema().to_string().as_bytes()]);

@@ -1,15 +1,19 @@
-//! What a key holds, and every rule about it: a set, its schema, and its members' deadlines.
+//! What a key holds, and every rule about it: a set, its schema, and its members' data and
+//! deadlines.
 //!
 //! It knows nothing of Redis, and is told the time. A method that fails has changed nothing.
 //!
 //! | File | Rules |
 //! |---|---|
 //! | [`add`] | Conditions, increments and caps |
+//! | [`data`] | Setting data by itself |
+//! | [`net`] | Whether a write's changes cancel out |
 //! | [`deadlines`] | Setting, reading and passing deadlines |
 //! | [`moves`] | Members that go from one key to another |
 //! | `guard` | Writes that check the score first |
 //! | [`claim`] | Jobs that come due |
 //! | [`algebra`] | Widths, schemas and arithmetic in set operations |
+//! | [`imprint`] | Whether rows are as they were |
 //! | [`stored`] | The stored formats |
 //! | [`rewrite`] | The commands of a rewritten AOF |
 //! | [`digest`] | What a digest covers |
@@ -17,11 +21,14 @@
 pub mod add;
 pub mod algebra;
 pub mod claim;
+pub mod data;
 pub mod deadlines;
 pub mod digest;
 mod error;
 mod guard;
+pub mod imprint;
 pub mod moves;
+mod net;
 pub mod rewrite;
 pub mod stored;
 #[cfg(test)]
@@ -78,7 +85,7 @@ impl Value {
         Schema::new(self.kinds(), self.set.dimensions())
     }
 
-    /// Whether the key has neither a schema nor a deadline, and so is stored as TairZset's are.
+    /// Whether the key has neither a schema nor a deadline.
     #[inline]
     pub fn is_bare(&self) -> bool {
         self.extras.is_none()
@@ -86,7 +93,7 @@ impl Value {
 
     /// Whether TairZset could load the key.
     pub fn suits_tairzset(&self) -> bool {
-        self.is_bare() && self.set.dimensions() <= TAIRZSET_DIMENSIONS
+        self.is_bare() && !self.set.has_data() && self.set.dimensions() <= TAIRZSET_DIMENSIONS
     }
 
     /// Checks that `schema` is the key's own.
@@ -106,7 +113,7 @@ impl Value {
         Self::new(ZSet::new(self.set.dimensions()), self.kinds())
     }
 
-    /// The members with these ranks, under the same schema and with no deadlines.
+    /// The members with these ranks and their data, under the same schema and with no deadlines.
     pub fn copy_ranks(&self, ranks: Range<usize>) -> Self {
         Self::new(self.set.copy_ranks(ranks), self.kinds())
     }
@@ -127,6 +134,20 @@ impl Value {
         let removed = self.set.remove(member);
         if removed && !self.is_bare() {
             self.persist(member);
+        }
+        removed
+    }
+
+    /// [`Self::remove`] for each, their cache misses overlapping. Returns how many were there.
+    #[inline]
+    pub fn remove_each(&mut self, members: &[impl AsRef<[u8]>]) -> usize {
+        if let [member] = members {
+            return self.remove(member.as_ref()).into();
+        }
+        let removed = self.set.remove_each(members);
+        if let Some(extras) = self.extras.as_mut().filter(|_| removed > 0) {
+            extras.deadlines.remove_each(members);
+            self.shed_extras();
         }
         removed
     }

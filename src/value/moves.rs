@@ -1,11 +1,11 @@
-//! Members that leave one key for another, with their scores and deadlines.
+//! Members that leave one key for another, with their scores, data and deadlines.
 
 use std::collections::HashSet;
 use std::ops::Range;
 
 use super::add::Presence;
 use super::{Value, Violation};
-use crate::zset::{Direction, Member, Stored};
+use crate::zset::{Direction, Stored};
 
 /// A move that nothing can stop any more. Its members can be read before it is carried out.
 pub struct Move<'a> {
@@ -71,9 +71,9 @@ impl<'a> Move<'a> {
 
     pub fn carry_out(self) {
         let Self { source, destination, selection } = self;
-        for entry in selection.entries(source) {
-            entry.whole(|entry| {
-                destination.set.put(entry, |_| true);
+        for stored in selection.entries(source) {
+            stored.whole(|entry| {
+                destination.set.put_with((entry, Some(stored.data)), |_| true);
                 match source.deadline(entry.member) {
                     Some(deadline) => destination.set_deadline(entry.member, deadline),
                     None => destination.persist(entry.member),
@@ -97,9 +97,7 @@ impl Selection<'_> {
                 Box::new(source.set.entries(ranks.clone(), *direction))
             }
             Self::Members(members) => {
-                let entry = |&member| {
-                    Some(Stored { score: source.set.score(member)?, member: Member::from(member) })
-                };
+                let entry = |member: &&[u8]| source.set.get(member);
                 Box::new(members.iter().filter_map(entry).collect::<Vec<_>>().into_iter())
             }
         }

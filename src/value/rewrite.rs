@@ -27,9 +27,17 @@ pub fn rewrite(value: &Value, log: &mut impl Log) {
             log.word(b"SCHEMA");
             log.word(schema.as_bytes());
         }
-        for entry in batch(&mut entries, |entry| Some(entry.member.len())) {
+        let batch = batch(&mut entries, |entry| Some(entry.member.len() + entry.data.len()));
+        let has_data = batch.iter().any(|entry| !entry.data.is_empty());
+        if has_data {
+            log.word(b"WITHDATA");
+        }
+        for entry in batch {
             log.word(text.print(entry.score, kinds, Format::Tair));
             entry.member.with(|member| log.word(member));
+            if has_data {
+                log.word(entry.data);
+            }
         }
         log.emit(c"EXZADD");
     }

@@ -1,6 +1,6 @@
 //! The stored formats of the type `tairzset_`, whose encoding version is always 0.
 //!
-//! Format 0 is TairZset's to the byte, and holds every plain key with no deadline:
+//! Format 0 is TairZset's to the byte, and holds every plain key with no deadline and no data:
 //!
 //! ```text
 //! unsigned  members
@@ -10,14 +10,17 @@
 //!     double  one for each dimension
 //! ```
 //!
-//! Format 1 holds the others. It opens as no value of format 0 can, so an older reader refuses it:
+//! Format 1 holds the others that have no data, and format 2 those that have some. They open as no
+//! value of format 0 can, so an older reader refuses them:
 //!
 //! ```text
 //! unsigned  0
-//! unsigned  1, the format
+//! unsigned  1 or 2, the format
 //! then parts, each once at most and in this order, each after its number as an unsigned:
 //!     1  the schema, as a string such as high#low:int
-//!     2  the members, as in format 0, with an unsigned for each :int. Always there
+//!     2  the members, as in format 0, with an unsigned for each :int
+//!     4  only in format 2, and in place of part 2: the members as there, each one's score followed
+//!        by a string, its data, which is empty if it has none
 //!     3  the deadlines: an unsigned count, then from the latest to the earliest a string, the
 //!        member, and an unsigned, its Unix time in milliseconds
 //! unsigned  0
@@ -30,21 +33,37 @@ use crate::zset::{Builder, Direction, Entry, MAX_MEMBERS, RepeatedMember, Writte
 
 pub const ENCODING_VERSION: i32 = 0;
 
-const FORMAT: u64 = 1;
 const END: u64 = 0;
 const SCHEMA: u64 = 1;
 const MEMBERS: u64 = 2;
 const DEADLINES: u64 = 3;
+const MEMBERS_WITH_DATA: u64 = 4;
+
+/// The formats that have parts.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Format {
+    WithoutData = 1,
+    WithData = 2,
+}
+
+impl Format {
+    /// The part that holds the members.
+    fn members(self) -> u64 {
+        if self == Self::WithData { MEMBERS_WITH_DATA } else { MEMBERS }
+    }
+}
 
 /// Why a stored value is refused.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, thiserror::Error)]
 pub enum Damage {
     #[error("its encoding version is {0}, and only {ENCODING_VERSION} is known")]
     Version(i32),
-    #[error("it is in format {0}, and only formats 0 and {FORMAT} are known")]
+    #[error("it is in format {0}, and only formats 0 to 2 are known")]
     Format(u64),
-    #[error("it has part {0}, and only parts {SCHEMA} to {DEADLINES} are known")]
+    #[error("it has part {0}, and only parts {SCHEMA} to {MEMBERS_WITH_DATA} are known")]
     UnknownPart(u64),
+    #[error("it has part {0}, which format {1} does not have")]
+    ForeignPart(u64, u64),
     #[error("its part {0} is repeated or out of order")]
     MisplacedPart(u64),
     #[error("it is cut short, or a field has the wrong type")]
@@ -61,6 +80,8 @@ pub enum Damage {
     NotANumber,
     #[error("a member is repeated")]
     Repeated,
+    #[error("a member's data is missing, cut short, or not a string")]
+    Data,
     #[error("a deadline is past {LATEST}")]
     LateDeadline,
     #[error("a deadline belongs to no member")]
@@ -89,34 +110,39 @@ pub trait Writer {
 }
 
 pub fn save(value: &Value, writer: &mut impl Writer) {
-    if !value.is_bare() {
-        [0, FORMAT].into_iter().for_each(|number| writer.unsigned(number));
+    let format = if value.set.has_data() { Format::WithData } else { Format::WithoutData };
+    let has_parts = format == Format::WithData || !value.is_bare();
+    if has_parts {
+        [0, format as u64].into_iter().for_each(|number| writer.unsigned(number));
         if !value.kinds().is_plain() {
             writer.unsigned(SCHEMA);
             writer.string(value.schema().to_string().as_bytes());
         }
-        writer.unsigned(MEMBERS);
+        writer.unsigned(format.members());
     }
     writer.unsigned(value.set.len() as u64);
     writer.unsigned(value.set.dimensions() as u64);
-    write_entries(&value.set, value.kinds(), writer);
+    write_entries(&value.set, value.kinds(), format, writer);
     if let Some(deadlines) = value.deadlines() {
         writer.unsigned(DEADLINES);
         writer.unsigned(deadlines.len() as u64);
-        write_entries(deadlines, Kinds::INT, writer);
+        write_entries(deadlines, Kinds::INT, Format::WithoutData, writer);
     }
-    if !value.is_bare() {
+    if has_parts {
         writer.unsigned(END);
     }
 }
 
-fn write_entries(set: &ZSet, kinds: Kinds<'_>, writer: &mut impl Writer) {
+fn write_entries(set: &ZSet, kinds: Kinds<'_>, format: Format, writer: &mut impl Writer) {
     for entry in set.entries(0..set.len(), Direction::Descending) {
         entry.member.with(|member| writer.string(member));
         entry.score.numbers(kinds).for_each(|number| match number {
             Number::Double(value) => writer.double(*value),
             Number::Int(value) => writer.unsigned(value as u64),
         });
+        if format == Format::WithData {
+            writer.string(entry.data);
+        }
     }
 }
 
@@ -127,11 +153,12 @@ pub fn load(reader: &mut impl Reader, version: i32) -> Result<Value, Damage> {
     }
     match unsigned(reader)? {
         0 => match unsigned(reader)? {
-            FORMAT => read_parts(reader),
+            1 => read_parts(reader, Format::WithoutData),
+            2 => read_parts(reader, Format::WithData),
             0 => Err(Damage::Members(0)),
             format => Err(Damage::Format(format)),
         },
-        members => read_members(reader, members, None),
+        members => read_members(reader, members, None, Format::WithoutData),
     }
 }
 
@@ -139,7 +166,7 @@ fn unsigned(reader: &mut impl Reader) -> Result<u64, Damage> {
     reader.unsigned().ok_or(Damage::Truncated)
 }
 
-fn read_parts(reader: &mut impl Reader) -> Result<Value, Damage> {
+fn read_parts(reader: &mut impl Reader, format: Format) -> Result<Value, Damage> {
     let (mut schema, mut value, mut previous) = (None, None, END);
     loop {
         let part = unsigned(reader)?;
@@ -148,12 +175,15 @@ fn read_parts(reader: &mut impl Reader) -> Result<Value, Damage> {
             (SCHEMA, None) if previous < part => {
                 schema = Some(Schema::parse(reader.string().ok_or(Damage::Truncated)?.as_ref())?);
             }
-            (MEMBERS, None) => {
-                let members = unsigned(reader)?;
-                value = Some(read_members(reader, members, schema.as_ref())?);
+            (MEMBERS | MEMBERS_WITH_DATA, _) if part != format.members() => {
+                return Err(Damage::ForeignPart(part, format as u64));
             }
-            (DEADLINES, Some(value)) if previous < part => read_deadlines(reader, value)?,
-            (SCHEMA..=DEADLINES, _) => return Err(Damage::MisplacedPart(part)),
+            (MEMBERS | MEMBERS_WITH_DATA, None) => {
+                let members = unsigned(reader)?;
+                value = Some(read_members(reader, members, schema.as_ref(), format)?);
+            }
+            (DEADLINES, Some(value)) if previous != part => read_deadlines(reader, value)?,
+            (SCHEMA..=MEMBERS_WITH_DATA, _) => return Err(Damage::MisplacedPart(part)),
             _ => return Err(Damage::UnknownPart(part)),
         }
         previous = part;
@@ -164,6 +194,7 @@ fn read_members(
     reader: &mut impl Reader,
     members: u64,
     schema: Option<&Schema>,
+    format: Format,
 ) -> Result<Value, Damage> {
     if !(1..=MAX_MEMBERS as u64).contains(&members) {
         return Err(Damage::Members(members));
@@ -176,7 +207,7 @@ fn read_members(
         return Err(Damage::SchemaWidth);
     }
     let kinds = schema.map_or(Kinds::PLAIN, Schema::kinds);
-    Ok(Value::new(read_entries(reader, members, dimensions as usize, kinds)?, kinds))
+    Ok(Value::new(read_entries(reader, members, dimensions as usize, kinds, format)?, kinds))
 }
 
 fn read_deadlines(reader: &mut impl Reader, value: &mut Value) -> Result<(), Damage> {
@@ -184,7 +215,7 @@ fn read_deadlines(reader: &mut impl Reader, value: &mut Value) -> Result<(), Dam
     if count > value.set.len() as u64 {
         return Err(Damage::StrayDeadline);
     }
-    let deadlines = read_entries(reader, count, 1, Kinds::INT)?;
+    let deadlines = read_entries(reader, count, 1, Kinds::INT, Format::WithoutData)?;
     for entry in deadlines.iter() {
         Deadline::new(Deadline::read(entry.score).milliseconds()).ok_or(Damage::LateDeadline)?;
         entry.member.with(|member| value.set.score(member)).ok_or(Damage::StrayDeadline)?;
@@ -199,23 +230,25 @@ fn read_entries(
     count: u64,
     dimensions: usize,
     kinds: Kinds<'_>,
+    format: Format,
 ) -> Result<ZSet, Damage> {
     let mut builder = Builder::new(dimensions, Direction::Descending);
     let mut score = Score::default();
     for read in 0..count {
         let member = read_entry(reader, dimensions, kinds, &mut score)?;
+        let data = read_data(reader, format)?;
         let entry = Entry { score: score.view(), member: member.as_ref() };
         if !builder.accepts(entry) {
             // Another tool wrote this value, in its own order: go on one entry at a time.
             let mut set = builder.finish_checked()?;
-            add_new(&mut set, member.as_ref(), &score)?;
+            add_new(&mut set, member.as_ref(), &score, bytes(&data))?;
             for _ in read + 1..count {
                 let member = read_entry(reader, dimensions, kinds, &mut score)?;
-                add_new(&mut set, member.as_ref(), &score)?;
+                add_new(&mut set, member.as_ref(), &score, bytes(&read_data(reader, format)?))?;
             }
             return Ok(set);
         }
-        builder.push(entry);
+        builder.push(entry, bytes(&data));
     }
     Ok(builder.finish_checked()?)
 }
@@ -242,7 +275,18 @@ fn read_entry<R: Reader>(
     Ok(member)
 }
 
-fn add_new(set: &mut ZSet, member: &[u8], score: &Score) -> Result<(), Damage> {
-    let is_new = set.put(Entry { score: score.view(), member }, |_| true) == Written::Added;
+#[inline]
+fn read_data<R: Reader>(reader: &mut R, format: Format) -> Result<Option<R::Bytes>, Damage> {
+    (format == Format::WithData).then(|| reader.string().ok_or(Damage::Data)).transpose()
+}
+
+#[inline]
+fn bytes(data: &Option<impl AsRef<[u8]>>) -> &[u8] {
+    data.as_ref().map_or(&[], AsRef::as_ref)
+}
+
+fn add_new(set: &mut ZSet, member: &[u8], score: &Score, data: &[u8]) -> Result<(), Damage> {
+    let entry = Entry { score: score.view(), member };
+    let is_new = set.put_with((entry, Some(data)), |_| true) == Written::Added;
     if is_new { Ok(()) } else { Err(Damage::Repeated) }
 }

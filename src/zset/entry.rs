@@ -24,6 +24,8 @@ impl Entry<'_> {
 pub struct Stored<'a> {
     pub score: ScoreRef<'a>,
     pub member: Member<'a>,
+    /// Empty if it has none.
+    pub data: &'a [u8],
 }
 
 impl Stored<'_> {
@@ -46,7 +48,7 @@ impl Stored<'_> {
 impl<'a> From<Entry<'a>> for Stored<'a> {
     #[inline]
     fn from(entry: Entry<'a>) -> Self {
-        Self { score: entry.score, member: entry.member.into() }
+        Self { score: entry.score, member: entry.member.into(), data: &[] }
     }
 }
 

@@ -22,7 +22,8 @@ pub use member::Member;
 pub use pattern::{Pattern, PatternError};
 pub use rank::{RowRanks, Ties};
 pub use storage::{
-    Builder, Defragmenter, Found, RepeatedMember, Written, ZSet, prefetch_item, size_class,
+    Builder, Coverage, Defragmenter, Found, Imprint, Put, RepeatedMember, Written, ZSet,
+    prefetch_item, size_class,
 };
 
 pub const MAX_MEMBERS: usize = u32::MAX as usize;

@@ -14,6 +14,15 @@ const COMMANDS: &[&str] = &[
     "EXZADD small XX GT CH 1#2 m1 3#4 m2",
     "EXZADD large INCR 1#=2 m1",
     "EXZINCRBY large 1#1 m1",
+    "EXZADD large GT WITHDATA 1#2 m1 x 3#4 m2 y",
+    "EXZADD small INCR KEEPMIN 5 PXAT 1 WITHDATA 1#2 m1 x",
+    "EXZSETDATA large m1 x m2 y",
+    "EXZGETDATA large m1 m2",
+    "EXZREVRANGE large 0 9 WITHDATA WITHRANKS",
+    "EXZMRANK small WITHDATA MEMBERS 1 m1",
+    "EXZMPOP 1 large MAX WITHDATA COUNT 2",
+    "EXZMOVE large small MAX WITHDATA",
+    "EXZCLAIM large S WITHDATA",
     "EXZCARD small",
     "EXZSCORE large m1",
     "EXZMSCORE large m1 m2",
@@ -102,6 +111,7 @@ fn fill(client: &mut Client) {
         &format!("EXZADD small {}", pairs(9)),
         &format!("EXZADD large {}", pairs(200)),
         &format!("EXZADD typed SCHEMA high:int#low EX 9999 {}", pairs(9)),
+        &format!("EXZSETDATA large m1 x m2 {} m195 y", "long".repeat(99)),
         "SADD set m1 m2 x",
         "ZADD zset 1 m1 inf m2",
         "SET text x",
@@ -139,7 +149,7 @@ fn the_list_has_every_command_in_a_form_that_works() {
         all.as_array().unwrap().iter().map(|command| command[0].as_str().unwrap().to_uppercase());
     let ours: Vec<_> =
         names.filter(|name| name.starts_with("EXZ") || name.starts_with("EXBZ")).collect();
-    assert_eq!(ours.len(), 56);
+    assert_eq!(ours.len(), 58);
     for name in ours {
         assert!(COMMANDS.iter().any(|line| line.starts_with(&format!("{name} "))), "{name}");
     }

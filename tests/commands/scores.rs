@@ -27,7 +27,7 @@ fn one_bad_score_among_a_thousand_adds_nothing() {
         ("1e400#1", "dimension 1 is too large for a double"),
         ("1#1e-400", "dimension 2 is too close to zero for a double"),
         ("1#=2", "dimension 2 is not a number"),
-        ("1#2#3", "the key has 2 dimensions, this score has 3"),
+        ("1#2#3", "the first score has 2 dimensions, this score has 3"),
     ] {
         client.expect_error(
             &format!("EXZADD k {pairs} {bad} last"),

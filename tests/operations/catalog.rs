@@ -28,6 +28,7 @@ pub struct Sample(pub &'static str, pub Effect);
 pub const SAMPLES: &[Sample] = &[
     Sample("exzadd k1 3#3 c", Add("exzadd")),
     Sample("exzincrby k1 1#=5 a", Increment("exzincr")),
+    Sample("exzsetdata k1 a x absent y", Add("exzsetdata")),
     Sample("exzrem k1 a", Remove("exzrem")),
     Sample("exzremrangebyrank k1 0 0", Remove("exzremrangebyrank")),
     Sample("exzremrangebyscore k1 1 1", Remove("exzremrangebyscore")),
@@ -63,6 +64,7 @@ pub const SAMPLES: &[Sample] = &[
     Sample("exzcard k1", Read),
     Sample("exzscore k1 a", Read),
     Sample("exzmscore k1 a absent", Read),
+    Sample("exzgetdata k1 a absent", Read),
     Sample("exzrank k1 a WITHSCORE", Read),
     Sample("exzrevrank k1 a WITHSCORE", Read),
     Sample("exzrankbyscore k1 2#2", Read),

@@ -23,10 +23,20 @@ fn damaged() -> Vec<(Stored, &'static str)> {
     let ascending = || large().with(|value| value.entries.reverse());
     vec![
         (small().with(|value| value.encoding = 1), "its encoding version is 1"),
-        (Stored::new(0), "it is in format 2, and only formats 0 and 1 are known"),
+        (small().between("0 3 2", "0"), "it is in format 3, and only formats 0 to 2 are known"),
+        (Stored::new(0), "it is cut short"),
+        (small().between("0 2 2", "0"), "it has part 2, which format 2 does not have"),
+        (small().with_data().between("0 1 4", "0"), "it has part 4, which format 1 does not have"),
+        (
+            Stored::new(1).between("0 2 4", "0"),
+            "a member's data is missing, cut short, or not a string",
+        ),
+        (small().with_data().between("0 2 4", "4 0"), "its part 4 is repeated or out of order"),
+        (small().with_data().between("0 2 4", ""), "it is cut short"),
+        repeat(large().with_data().between("0 2 4", "0"), 0, 999),
         (Stored::new(0).between("0 1 2", "0"), "it claims 0 members"),
         (small().between("0 1 0", ""), "it claims 0 members"),
-        (small().between("0 1 2", "4 0"), "it has part 4, and only parts 1 to 3 are known"),
+        (small().between("0 1 2", "5 0"), "it has part 5, and only parts 1 to 4 are known"),
         (small().between("0 1 2", "1 high#low 0"), "its part 1 is repeated or out of order"),
         (small().between("0 1 3 0 2", "0"), "its part 3 is repeated or out of order"),
         (small().between("0 1 2", "3 0 3 0 0"), "its part 3 is repeated or out of order"),
@@ -134,15 +144,29 @@ fn format_1_is_as_documented_and_is_an_error_if_cut() {
 }
 
 #[test]
+fn format_2_is_as_documented_and_is_an_error_if_cut() {
+    let server = Server::start();
+    let mut client = server.client();
+    let value = Stored::new(1).with_data().between("0 2 1 high#low 4", "3 1 m0 4000000000000 0");
+    client.run_all(["EXZADD source SCHEMA high#low EXAT 4000000000 WITHDATA 0#0.5 m0 of-m0"]);
+    let value = value.body();
+    assert_eq!(dump(&mut client, "source"), value);
+    for cut in 0..value.len() {
+        let reply = restore(&mut client, "k", &value[..cut]);
+        assert_eq!(error_text(&reply), Some("ERR Bad data format"), "cut at {cut}");
+    }
+}
+
+#[test]
 fn members_load_in_any_order() {
     let server = Server::start();
     let mut client = server.client();
     let mut rng = StdRng::seed_from_u64(1);
-    for count in [2, 100, 2000] {
-        let sorted = Stored::new(count);
+    let with_data = Stored::new(300).with_data().between("0 2 4", "0");
+    for sorted in [2, 100, 2000].map(Stored::new).into_iter().chain([with_data]) {
         assert_eq!(restore(&mut client, "k", &sorted.body()), "OK");
         let expected = dump(&mut client, "k");
-        let turn = rng.random_range(1..count as usize);
+        let turn = rng.random_range(1..sorted.entries.len());
         for value in [
             sorted.clone().with(|value| value.entries.reverse()),
             sorted.clone().with(|value| value.entries.rotate_left(turn)),

@@ -103,7 +103,7 @@ fn key_specs_and_docs_describe_every_command_from_redis_7() {
     }
     let docs = &client.run("COMMAND DOCS exzmpop")[1];
     let types = items(field(docs, "arguments")).iter().map(|argument| field(argument, "type"));
-    assert_eq!(types.collect::<Vec<_>>(), ["integer", "key", "oneof", "integer"]);
+    assert_eq!(types.collect::<Vec<_>>(), ["integer", "key", "oneof", "integer", "pure-token"]);
 }
 
 #[test]

@@ -13,6 +13,7 @@ mod blocking;
 #[cfg(target_os = "linux")]
 mod clock;
 mod damage;
+mod data;
 mod deadlines;
 mod durability;
 mod introspection;

@@ -52,6 +52,9 @@ fn memory_usage_is_within_a_tenth_of_the_truth() {
     };
     let keys_of =
         |members| (0..2000).flat_map(move |key| additions(&format!("k{key}"), 0..members));
+    let with_data = |members: usize, width: usize| {
+        batched("EXZADD k WITHDATA", (0..members).map(|n| format!("{n} m{n} {n:0width$}")))
+    };
     let copied = ["COPY k copy".into(), "DEL k".into()];
     for (name, lines) in [
         ("scattered", additions("k", 0..60_000)),
@@ -60,6 +63,8 @@ fn memory_usage_is_within_a_tenth_of_the_truth() {
         ("members of 100 bytes", shape(15_000, 2, 100)),
         ("members of 300 bytes", shape(6000, 2, 300)),
         ("members of 33,000 bytes", shape(100, 2, 33_000)),
+        ("data of 16 bytes", with_data(40_000, 16)),
+        ("data of 1,000 bytes", with_data(2000, 1000)),
         ("keys of 20", keys_of(20).collect()),
         ("keys of 40", keys_of(40).collect()),
         ("built in bulk", [additions("k", 0..60_000), copied.into()].concat()),
@@ -203,7 +208,7 @@ fn active_defrag_lowers_fragmentation_where_the_server_has_it() {
         client.run_all((0..4).flat_map(|key| {
             let large = additions(&format!("k{key}"), step * 100..(step + 1) * 100);
             let small = additions(&format!("small{key}:{step}"), 0..20);
-            [large, small, vec![format!("EXZADD k{key} 0#0 {step}{long}")]].concat()
+            [large, small, vec![format!("EXZADD k{key} WITHDATA 0#0 {step}{long} {long}")]].concat()
         }));
     }
     client.run_all((0..1500).map(|step| format!("DEL small1:{step} small2:{step} small3:{step}")));

@@ -23,6 +23,7 @@ pub struct Stored {
     pub count: u64,
     pub dimensions: u64,
     pub entries: Vec<(String, Vec<f64>)>,
+    has_data: bool,
     before: Vec<Field>,
     after: Vec<Field>,
 }
@@ -36,6 +37,7 @@ impl Stored {
             count: count.into(),
             dimensions: 2,
             entries: entries.collect(),
+            has_data: false,
             before: Vec::new(),
             after: Vec::new(),
         }
@@ -46,6 +48,11 @@ impl Stored {
         self
     }
 
+    /// Follows the score of each member `m` with the data `of-m`, as format 2 does.
+    pub fn with_data(self) -> Self {
+        Self { has_data: true, ..self }
+    }
+
     /// A payload without its footer.
     pub fn body(&self) -> Vec<u8> {
         let mut fields = self.before.clone();
@@ -53,6 +60,7 @@ impl Stored {
         for (member, score) in &self.entries {
             fields.push(Field::String(member.clone()));
             fields.extend(score.iter().copied().map(Field::Double));
+            fields.extend(self.has_data.then(|| Field::String(format!("of-{member}"))));
         }
         const ALPHABET: &str = "ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789-_";
         const END: u8 = 0;

@@ -24,6 +24,8 @@ fn each_addition_is_refused_by_name_and_changes_nothing() {
         ("EXZADD k KEEPMIN 1 5#5 a", "KEEPMIN"),
         ("EXZADD k EX 9 5#5 a", "EX"),
         ("EXZADD k PXAT 9 5#5 a", "PXAT"),
+        ("EXZADD k WITHDATA 5#5 a x", "WITHDATA"),
+        ("EXZSETDATA k a x", "EXZSETDATA"),
         ("EXZADD new SCHEMA high#low 5#5 a", "a SCHEMA that is not plain"),
         ("EXZADD k INCR 1#=1 a", "'=' in an increment"),
         ("EXZINCRBY k 1#>1 a", "'>' in an increment"),
@@ -68,7 +70,7 @@ fn all_that_goes_ahead_is_passed_on_in_tairzsets_words() {
         "EXZADD k1 SCHEMA high#high 3#-* c",
         "EXZREMRANGEBYSCORE k1 -inf#-inf (2#2",
         "EXZREMRANGEBYLEX k1 - +",
-        "EXZMPOP 1 k1 MAX",
+        "EXZMPOP 1 k1 MAX WITHDATA",
         "EXBZMPOP 0 1 k1 MAX",
         "EXZADD k1 *+5#-*+6 c",
         "EXZCLAIM k1 S",
@@ -103,7 +105,11 @@ fn all_that_goes_ahead_is_passed_on_in_tairzsets_words() {
 fn a_key_that_tairzset_cannot_load_is_kept_but_does_not_spread() {
     let primary = listening("--repl-diskless-sync no");
     let mut source = primary.client();
-    source.run_all(["EXZADD low SCHEMA low 1 a", "EXZADD timed EX 9999 1 a"]);
+    source.run_all([
+        "EXZADD low SCHEMA low 1 a",
+        "EXZADD timed EX 9999 1 a",
+        "EXZADD data WITHDATA 1 a x",
+    ]);
     let mut replica = Launch::new().module_args("rollback-safe yes").start();
     replica.client().run_all([format!("REPLICAOF 127.0.0.1 {}", primary.port())]);
     assert_in_step(&primary, &replica);
@@ -121,7 +127,9 @@ fn a_key_that_tairzset_cannot_load_is_kept_but_does_not_spread() {
     for line in ["EXZADD low 1 b", "EXZPOPMIN low", "EXZUNIONSTORE new 1 low"] {
         client.expect_error(line, &format!("{REFUSAL}a write with 'low', which has a SCHEMA"));
     }
-    for key in ["low", "timed"] {
+    let store = format!("{REFUSAL}a store from 'data', which has data");
+    client.expect_error("EXZUNIONSTORE new 1 data", &store);
+    for key in ["low", "timed", "data"] {
         client.expect_error(&format!("COPY {key} new"), "ERR");
         let payload = dump(&mut client, key);
         assert_eq!(error_text(&restore(&mut client, "new", &payload)), Some("ERR Bad data format"));

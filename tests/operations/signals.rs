@@ -131,6 +131,9 @@ fn every_write_is_signalled_once_and_no_read_is() {
             "EXZADD k1 KEEPMAX 9 PXAT 4000000000000 1#1 a",
         ),
         ("EXZADD k1 NX KEEPMIN 1 1#1 a", "k1", "exzremrangebyrank", "EXZADD k1 NX KEEPMIN 1 1#1 a"),
+        ("EXZADD k1 WITHDATA 1#1 a x", "k1", "exzadd", "EXZADD k1 WITHDATA 1#1 a x"),
+        ("EXZADD k1 KEEPMAX 2 PXAT 1000 9#9 a 9#9 new", "k1", "exzrem", "EXZREM k1 a"),
+        ("EXZADD k1 KEEPMAX 1 PXAT 1000 9#9 new", "k1", "exzremrangebyrank", "EXZREM k1 a"),
         ("EXZADD dest SCHEMA LOW 1 a", "dest", "exzadd", "EXZADD dest SCHEMA low 1 a"),
         ("EXZADD dest 1 a", "dest", "exzadd", "EXZADD dest 1 a"),
         ("EXZCLAIM k1 S DUE 2 INCR 5#=0 COUNT 2", "k1", "exzclaim", "EXZADD k1 6#0 a 7#0 b"),
@@ -146,6 +149,19 @@ fn a_cap_that_removes_earlier_members_says_so_after_the_write() {
     let line = "EXZADD k1 KEEPMAX 2 3#3 c";
     let expected = Signals::of_change("k1", &["exzadd", "exzremrangebyrank"], line);
     assert_eq!(Observer::start().of(&[], line), expected);
+}
+
+#[test]
+fn data_that_ends_as_it_was_signals_nothing() {
+    let mut observer = Observer::start();
+    for line in [
+        "EXZSETDATA k1 a x",
+        "EXZSETDATA k1 a y a x",
+        "EXZADD k1 WITHDATA 1#1 a x",
+        "EXZADD k1 WITHDATA 5#5 a y 1#1 a x",
+    ] {
+        assert_eq!(observer.of(&["EXZSETDATA k1 a x"], line), Signals::default(), "{line}");
+    }
 }
 
 #[test]
@@ -203,6 +219,13 @@ fn a_write_that_changes_nothing_signals_nothing() {
         "EXZADD k1 KEEPMAX 3 EX 9 -1#0 worse -2#0 worst",
         "EXZADD k1 KEEPMIN 3 INCR 9#0 worse",
         "EXZADD k1 EXAT 4000000000 2#2 b",
+        "EXZADD k1 9#9 a 1#1 a",
+        "EXZADD k1 KEEPMAX 3 0#1 a 1#1 a",
+        "EXZADD k1 KEEPMAX 3 PXAT 1000 99#99 stale",
+        "EXZADD k1 NX PXAT 1000 INCR 1#1 a",
+        "EXZADD dest PXAT 1000 1#1 stale",
+        "EXZADD k1 GT WITHDATA 1#1 a x",
+        "EXZSETDATA k1 absent x",
         "EXZEXPIREAT k1 4000000000 MEMBERS 2 b absent",
         "EXZPERSIST k1 MEMBERS 1 a",
         "EXZMOVE k1 k1 MIN",

@@ -32,6 +32,10 @@ impl Traffic {
             for key in ["a", "b"] {
                 let pairs = (0..800).map(|_| self.pair(dimensions));
                 lines.extend(batched(&format!("EXZADD {key}{dimensions}"), pairs));
+                let triples = (0..200).map(|_| self.pair(dimensions) + " " + &self.data());
+                lines.extend(batched(&format!("EXZADD {key}{dimensions} WITHDATA"), triples));
+                let data = (0..200).map(|_| self.member() + " " + &self.data());
+                lines.extend(batched(&format!("EXZSETDATA {key}{dimensions}"), data));
             }
         }
         lines.extend((0..600).map(|_| self.command()));
@@ -83,6 +87,10 @@ impl Traffic {
 
     fn pair(&mut self, dimensions: usize) -> String {
         format!("{} {}", self.score(dimensions, &[""]), self.member())
+    }
+
+    fn data(&mut self) -> String {
+        "d".repeat(self.rng.random_range(1..400))
     }
 
     /// The server's own ZSET keeps the sign of a zero in only one of its encodings.

@@ -9,20 +9,25 @@ use crate::value::algebra::{Aggregate, Input, Operation, Weight};
 use crate::zset::Direction;
 use crate::zset::tests::model::{Model, Shape};
 
-fn expected_score(member: &[u8], inputs: &[(&Model, f64)], aggregate: Aggregate) -> Vec<f64> {
+/// A score, and data.
+type Term<'a> = (Vec<f64>, &'a [u8]);
+
+fn expected_term<'a>(member: &[u8], inputs: &[(&'a Model, f64)], aggregate: Aggregate) -> Term<'a> {
     let clean = |value: f64| if value.is_nan() { 0.0 } else { value };
     let mut by_size = inputs.to_vec();
     by_size.sort_by_key(|(model, _)| model.rows.len());
     let terms = by_size.iter().filter_map(|&(model, weight)| {
         let weighted = model.scores.get(member)?.iter().map(|one| clean(one * weight));
-        Some(if aggregate == Aggregate::Count { vec![weight] } else { weighted.collect() })
+        let score = if aggregate == Aggregate::Count { vec![weight] } else { weighted.collect() };
+        Some((score, model.data_of(member)))
     });
-    let fold = |so_far: Vec<f64>, term: Vec<f64>| match aggregate {
+    let first = inputs.iter().map(|(model, _)| model.data_of(member)).find(|data| !data.is_empty());
+    let fold = |so_far: Term<'a>, term: Term<'a>| match aggregate {
         Aggregate::Sum | Aggregate::Count => {
-            so_far.iter().zip(term).map(|(a, b)| clean(a + b)).collect()
+            (so_far.0.iter().zip(term.0).map(|(a, b)| clean(a + b)).collect(), first.unwrap_or(&[]))
         }
-        Aggregate::Min if term < so_far => term,
-        Aggregate::Max if term > so_far => term,
+        Aggregate::Min if term.0 < so_far.0 => term,
+        Aggregate::Max if term.0 > so_far.0 => term,
         _ => so_far,
     };
     terms.reduce(fold).unwrap()
@@ -32,7 +37,10 @@ fn expected_score(member: &[u8], inputs: &[(&Model, f64)], aggregate: Aggregate)
 fn operations_match_the_model() {
     let mut rng = StdRng::seed_from_u64(14);
     for shape in [&Shape::AWKWARD, &Shape::LONG_MEMBERS] {
-        let models = [0, 7, 60, 60, 300, 700].map(|size| Model::random(shape, size, &mut rng));
+        let models = [0, 7, 60, 60, 300, 700].map(|size| {
+            let model = Model::random(shape, size, &mut rng);
+            if size == 300 { model } else { model.with_data(&mut rng) }
+        });
         let sets =
             models.each_ref().map(|model| model.build(shape.dimensions, Direction::Ascending));
         for _ in 0..120 {
@@ -53,7 +61,7 @@ fn operations_match_the_model() {
                     kinds: Kinds::PLAIN,
                     weight: Weight::parse(weight.to_string().as_bytes()).unwrap(),
                 });
-                Operation::new(inputs.collect(), aggregate, None).unwrap()
+                Operation::new(inputs.collect(), aggregate, None).unwrap().with_data()
             };
             let inputs: Vec<_> = picks.iter().map(|&(at, weight)| (&models[at], weight)).collect();
             let everyone: BTreeSet<_> =
@@ -67,7 +75,9 @@ fn operations_match_the_model() {
                             .map(|(model, _)| model.scores.contains_key(member))
                             .collect::<Vec<_>>(),
                     ) {
-                        result.set(expected_score(member, inputs, aggregate), member.clone());
+                        let (score, data) = expected_term(member, inputs, aggregate);
+                        result.set(score, member.clone());
+                        result.set_data(member, data);
                     }
                 }
                 result

@@ -9,15 +9,17 @@ use std::cmp::Ordering;
 
 use rand::prelude::*;
 
-use super::add::{Cap, Presence, Rules, Tally};
+use super::add::{Cap, Departure, Lifetime, Pair, Presence, Rules};
+use super::data::DataTally;
 use super::deadlines::{Condition, Deadline, Expiry};
 use super::moves::Move;
 use super::{Value, Violation, stored};
 use crate::score::{Arrivals, Format, Increment, Kind, Kinds, Order, Score, Text};
 use crate::zset::range::part;
-use crate::zset::{Direction, Ties, ZSet};
+use crate::zset::tests::model::any_data;
+use crate::zset::{Direction, Member, Ties, ZSet};
 use fields::{Field, Fields};
-use model::{Model, Row};
+use model::{Model, Report, Row};
 
 const DIRECTIONS: [Direction; 2] = [Direction::Ascending, Direction::Descending];
 const PRESENCES: [Presence; 4] =
@@ -27,16 +29,21 @@ fn pick<T: Copy>(rng: &mut StdRng, choices: &[T]) -> T {
     *choices.choose(rng).unwrap()
 }
 
+fn collect(gone: &mut Vec<(Departure, Vec<u8>)>) -> impl FnMut(Departure, Member<'_>) {
+    |why, member| gone.push((why, member.bytes().into()))
+}
+
 fn increment(
     value: &mut Value,
-    member: &[u8],
+    (member, data): (&[u8], Option<&[u8]>),
     text: &str,
     rules: &Rules,
-) -> Result<(Option<Score>, Tally), Violation> {
-    let (mut increment, mut score) = (Increment::default(), Score::default());
+) -> Result<(Option<Score>, Report), Violation> {
+    let (mut increment, mut gone) = (Increment::default(), Vec::new());
+    let mut pair = Pair { member, data, ..Pair::default() };
     increment.read(text.as_bytes(), value.kinds(), &mut Arrivals::new(|| 0)).unwrap();
-    let tally = value.increment(member, &increment, rules, &mut score)?;
-    Ok((Some(score).filter(|score| score.dimensions() > 0), tally))
+    let tally = value.increment(&mut pair, &increment, rules, &mut collect(&mut gone))?;
+    Ok((Some(pair.score).filter(|score| score.dimensions() > 0), (tally, gone)))
 }
 
 /// A value beside its model.
@@ -47,6 +54,7 @@ struct World {
     /// Serves as milliseconds for deadlines, and as microseconds for claims.
     now: u64,
     members: usize,
+    has_data: bool,
 }
 
 impl World {
@@ -64,22 +72,51 @@ impl World {
             pick(&mut self.rng, &[None, None, Some(Ordering::Greater), Some(Ordering::Less)]);
         let size = (len + self.rng.random_range(0..4)).saturating_sub(2).max(1);
         let cap = Cap { direction: pick(&mut self.rng, &DIRECTIONS), size };
-        let (cap, deadline) = (Some(cap), Some(self.deadline()));
+        let (cap, until) = (Some(cap), Lifetime::Until(self.deadline()));
+        let lifetime = pick(&mut self.rng, &[until, until, until, Lifetime::Over]);
         Rules {
             presence,
             change: change.filter(|_| presence != Presence::Absent),
             cap: cap.filter(|_| self.rng.random_ratio(1, 4)),
-            deadline: deadline.filter(|_| self.rng.random_ratio(1, 4)),
+            lifetime: if self.rng.random_ratio(1, 4) { lifetime } else { Lifetime::Kept },
         }
     }
 
     fn add(&mut self, Twin(value, model): &mut Twin) {
         let (rules, count) = (self.rules(model.rows.len()), pick(&mut self.rng, &[1, 1, 3, 40]));
-        let rows: Vec<_> =
-            (0..count).map(|_| (model.any_score(&mut self.rng), self.member())).collect();
-        let pairs: Vec<_> =
-            rows.iter().map(|(score, member)| (model.encode(score), &member[..])).collect();
-        assert_eq!(value.add(&pairs, &rules).unwrap(), model.add(&rows, &rules));
+        let has_data = self.has_data && self.rng.random();
+        let mut row = |_| {
+            let data = has_data.then(|| any_data(&mut self.rng));
+            (model.any_score(&mut self.rng), self.member(), data)
+        };
+        let mut rows: Vec<_> = (0..count).map(&mut row).collect();
+        if self.rng.random_ratio(1, 4) {
+            // The write goes on to put back what it changed.
+            let originals = rows.iter().filter_map(|row| model.find(&row.1).cloned());
+            let originals =
+                originals.map(|row| (row.score, row.member, has_data.then_some(row.data)));
+            rows.extend(originals.collect::<Vec<_>>());
+        }
+        let pairs = rows.iter().map(|(score, member, data)| Pair {
+            score: model.encode(score),
+            member,
+            data: data.as_deref(),
+        });
+        let (pairs, mut gone) = (pairs.collect::<Vec<_>>(), Vec::new());
+        let tally = value.add(&pairs, &rules, &mut collect(&mut gone)).unwrap();
+        model.assert_adds(&rows, &rules, (tally, gone));
+    }
+
+    fn set_data(&mut self, Twin(value, model): &mut Twin) {
+        let (count, before) = (self.rng.random_range(1..4), model.rows.clone());
+        let pairs: Vec<_> = (0..count).map(|_| [self.member(), any_data(&mut self.rng)]).collect();
+        let mut found = 0;
+        for [member, data] in &pairs {
+            if let Some(row) = model.rows.iter_mut().find(|row| row.member == *member) {
+                (row.data, found) = (data.clone(), found + 1);
+            }
+        }
+        assert_eq!(value.set_data(&pairs), DataTally { found, has_changed: model.rows != before });
     }
 
     fn increment(&mut self, Twin(value, model): &mut Twin) {
@@ -91,7 +128,8 @@ impl World {
         let text = text.print(model.encode(&amounts).view(), model.kinds(), Format::Tair);
         let words = str::from_utf8(text).unwrap().split('#').zip(&marks);
         let text = words.map(|(word, mark)| format!("{mark}{word}")).collect::<Vec<_>>().join("#");
-        let outcome = increment(value, &member, &text, &rules);
+        let data = (self.has_data && self.rng.random()).then(|| any_data(&mut self.rng));
+        let outcome = increment(value, (&member, data.as_deref()), &text, &rules);
 
         let old = model.find(&member).map(|row| row.score.clone());
         let step = |at: usize| match (marks[at], amounts[at], old.as_ref().map(|old| old[at])) {
@@ -107,8 +145,8 @@ impl World {
         };
         let order = old.map(|old| model.compare(&score, &old));
         let goes_ahead = is_wanted && rules.change.zip(order).is_none_or(|(a, b)| a == b);
-        let (replied, tally) = outcome.unwrap();
-        assert_eq!(tally, model.add(&[(score, member.clone())], &rules));
+        let (replied, report) = outcome.unwrap();
+        model.assert_adds(&[(score, member.clone(), data)], &rules, report);
         let bits =
             |score: Score| (score.view().ordered.to_vec(), score.view().negative_zeros.to_vec());
         let stays = model.find(&member).filter(|_| goes_ahead);
@@ -116,8 +154,9 @@ impl World {
     }
 
     fn remove(&mut self, Twin(value, model): &mut Twin) {
-        let member = self.member();
-        assert_eq!(value.remove(&member), model.take(&member).is_some());
+        let members: Vec<_> = (0..pick(&mut self.rng, &[1, 1, 3])).map(|_| self.member()).collect();
+        let expected = members.iter().filter_map(|member| model.take(member)).count();
+        assert_eq!(value.remove_each(&members), expected);
         let start = self.rng.random_range(0..=model.rows.len());
         let ranks = start..model.rows.len().min(start + self.rng.random_range(0..3));
         value.remove_ranks(ranks.clone());
@@ -230,7 +269,11 @@ fn reload(Twin(value, _): &mut Twin) {
     if !value.set().is_empty() {
         let mut fields = Fields::default();
         stored::save(value, &mut fields);
-        assert_eq!(fields.0[0] == Field::Unsigned(0), !value.is_bare());
+        assert_eq!(fields.0[0] == Field::Unsigned(0), !value.suits_tairzset());
+        assert_eq!(
+            fields.0.iter().take(2).eq(&[0, 2].map(Field::Unsigned)),
+            value.set().has_data()
+        );
         *value = stored::load(&mut fields, 0).unwrap().duplicate();
         assert_eq!(fields.0, []);
     }
@@ -242,14 +285,14 @@ fn every_rule_matches_the_model_under_every_schema() {
     let pairs = kinds.iter().flat_map(|&first| kinds.map(|second| vec![first, second]));
     let schemas = pairs.chain(kinds.map(|kind| vec![kind])).chain([vec![Kind::PLAIN; 3]]);
     for (seed, kinds) in (0..).zip(schemas) {
-        for (members, steps) in [(8, 1500), (600, 500)] {
-            let mut world = World { rng: StdRng::seed_from_u64(seed), now: 100, members };
+        for (members, steps, has_data) in [(8, 1500, true), (600, 500, seed % 2 == 0)] {
+            let mut world = World { rng: StdRng::seed_from_u64(seed), now: 100, members, has_data };
             let model = Model { kinds: kinds.clone(), rows: Vec::new() };
             let twin =
                 |model: Model| Twin(Value::new(ZSet::new(kinds.len()), model.kinds()), model);
             let (mut one, mut other) = (twin(model.clone()), twin(model));
             for _ in 0..steps {
-                match world.rng.random_range(0..14) {
+                match world.rng.random_range(0..15) {
                     0..4 => world.add(&mut one),
                     4 | 5 => world.increment(&mut one),
                     6 => world.remove(&mut one),
@@ -259,6 +302,7 @@ fn every_rule_matches_the_model_under_every_schema() {
                     10 => world.claim(&mut one),
                     11 => world.check_page(&one),
                     12 => world.guard(&mut one),
+                    13 if has_data => world.set_data(&mut one),
                     _ => reload(&mut one),
                 }
                 one.1.assert_equals(&one.0);
@@ -277,7 +321,7 @@ fn a_low_board_behaves_as_the_negated_plain_one() {
     let kinds = [Kind::PLAIN, Kind { order: Order::Low, ..Kind::PLAIN }];
     let mut boards =
         [Kinds::new(&kinds), Kinds::PLAIN].map(|kinds| Value::new(ZSet::new(2), kinds));
-    let mut world = World { rng: StdRng::seed_from_u64(1), now: 0, members: 300 };
+    let mut world = World { rng: StdRng::seed_from_u64(1), now: 0, members: 300, has_data: false };
     for _ in 0..5000 {
         let (rules, member) = (world.rules(boards[0].set().len()), world.member());
         let (points, time) =
@@ -286,7 +330,8 @@ fn a_low_board_behaves_as_the_negated_plain_one() {
         let texts =
             [format!("{points}#{}{time}", marks[0]), format!("{points}#{}{}", marks[1], -time)];
         let [low, plain] = [0, 1].map(|at| {
-            let (score, tally) = increment(&mut boards[at], &member, &texts[at], &rules).unwrap();
+            let (score, tally) =
+                increment(&mut boards[at], (&member, None), &texts[at], &rules).unwrap();
             let time = score.and_then(|score| score.view().numbers(boards[at].kinds()).last());
             (time.map(|time| *time.nearest_double() * [1.0, -1.0][at]), tally)
         });
@@ -296,4 +341,17 @@ fn a_low_board_behaves_as_the_negated_plain_one() {
     let [low, plain] =
         boards.each_ref().map(|board| board.set().iter().map(|entry| entry.member.bytes()));
     assert!(low.eq(plain));
+}
+
+#[test]
+fn an_imprint_covers_the_schema_that_prints_its_scores() {
+    let low = [Kind { order: Order::Low, ..Kind::PLAIN }];
+    let boards = [(Kinds::PLAIN, "5"), (Kinds::new(&low), "-5")].map(|(kinds, score)| {
+        let mut board = Value::new(ZSet::new(1), kinds);
+        increment(&mut board, (b"a", None), score, &Rules::default()).unwrap();
+        board
+    });
+    let imprint = boards[0].imprint(0..1, crate::zset::Coverage::Entries, 1000).unwrap();
+    assert_eq!(boards[0].set().entry(0).score, boards[1].set().entry(0).score);
+    assert_eq!(boards.map(|board| board.matches_imprint(0..1, &imprint)), [true, false]);
 }

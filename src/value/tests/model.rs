@@ -6,7 +6,7 @@ use rand::prelude::*;
 
 use crate::score::{Component, Domain, Kind, Kinds, Number, Order, Score};
 use crate::value::Value;
-use crate::value::add::{Presence, Rules, Tally};
+use crate::value::add::{Departure, Lifetime, Presence, Rules, Tally};
 use crate::zset::Direction;
 
 #[derive(Debug, Clone, PartialEq)]
@@ -14,7 +14,14 @@ pub struct Row {
     pub score: Vec<Number>,
     pub member: Vec<u8>,
     pub deadline: Option<u64>,
+    pub data: Vec<u8>,
 }
+
+/// A score, a member, and perhaps data.
+pub type Write = (Vec<Number>, Vec<u8>, Option<Vec<u8>>);
+
+/// What a write did, and whom it removed.
+pub type Report = (Tally, Vec<(Departure, Vec<u8>)>);
 
 #[derive(Clone)]
 pub struct Model {
@@ -34,6 +41,10 @@ pub fn any_number(rng: &mut StdRng, kind: Kind) -> Number {
             Number::Double(Component::new(*odd.choose(rng).unwrap()).unwrap())
         }
     }
+}
+
+fn bits(row: &Row) -> Vec<u64> {
+    row.score.iter().map(|number| number.to_bits()).collect()
 }
 
 impl Model {
@@ -75,9 +86,9 @@ impl Model {
         self.rows.insert(self.rows.partition_point(is_below), row);
     }
 
-    pub fn add(&mut self, pairs: &[(Vec<Number>, Vec<u8>)], rules: &Rules) -> Tally {
-        let (before, mut writes) = (self.clone(), Vec::new());
-        for (score, member) in pairs {
+    pub fn add(&mut self, pairs: &[Write], rules: &Rules) -> Report {
+        let (before, mut writes, mut gone) = (self.clone(), Vec::new(), Vec::new());
+        for (score, member, data) in pairs {
             let old = self.find(member).cloned();
             let order = old.as_ref().map(|old| self.compare(score, &old.score));
             let stopped = match rules.presence {
@@ -88,21 +99,57 @@ impl Model {
             if stopped || rules.change.zip(order).is_some_and(|(wanted, order)| wanted != order) {
                 continue;
             }
-            let had = old.and_then(|old| old.deadline);
-            let deadline = rules.deadline.map(|deadline| deadline.milliseconds()).or(had);
-            writes.push((member, order, deadline != had));
-            self.put(Row { score: score.clone(), member: member.clone(), deadline });
+            let (had, held) = old.map_or((None, Vec::new()), |old| (old.deadline, old.data));
+            let deadline = match rules.lifetime {
+                Lifetime::Kept => had,
+                Lifetime::Until(deadline) => Some(deadline.milliseconds()),
+                Lifetime::Over => {
+                    gone.extend(self.take(member).map(|row| (Departure::Overdue, row.member)));
+                    continue;
+                }
+            };
+            let data = data.as_ref().unwrap_or(&held).clone();
+            writes.push((member, order, deadline != had, data != held));
+            self.put(Row { score: score.clone(), member: member.clone(), deadline, data });
         }
+        let (overdue, uncapped) = (gone.len(), self.rows.clone());
         while let Some(cap) = rules.cap.filter(|cap| self.rows.len() > cap.size) {
             self.rows.remove(if cap.direction == Direction::Descending { 0 } else { cap.size });
         }
+        if uncapped.len() > self.rows.len() {
+            let members = uncapped.into_iter().map(|row| row.member);
+            let evicted =
+                members.filter(|one| self.find(one).is_none() && before.find(one).is_some());
+            gone.extend(evicted.map(|member| (Departure::Evicted, member)));
+        }
         writes.retain(|(member, ..)| self.find(member).is_some());
-        Tally {
+        let is_as_before = |row: &Row| {
+            before.find(&row.member).is_some_and(|old| old == row && bits(old) == bits(row))
+        };
+        let tally = Tally {
             added: writes.iter().filter(|write| write.1.is_none()).count(),
             updated: writes.iter().filter(|write| write.1.is_some_and(Ordering::is_ne)).count(),
+            new_data: writes
+                .iter()
+                .filter(|write| write.1 == Some(Ordering::Equal) && write.3)
+                .count(),
+            is_undone: writes.iter().filter_map(|write| self.find(write.0)).all(is_as_before),
             timed: writes.iter().filter(|write| write.2).count(),
-            evicted: before.rows.iter().filter(|row| self.find(&row.member).is_none()).count(),
-        }
+            overdue,
+            evicted: gone.len() - overdue,
+        };
+        (tally, gone)
+    }
+
+    /// Makes the same write, and checks the value's report of it.
+    #[track_caller]
+    pub fn assert_adds(&mut self, pairs: &[Write], rules: &Rules, (tally, gone): Report) {
+        let (expected, expected_gone) = self.add(pairs, rules);
+        assert_eq!(tally.wrote(), !expected.is_undone);
+        assert_eq!(
+            (Tally { is_undone: expected.is_undone, ..tally }, gone),
+            (expected, expected_gone)
+        );
     }
 
     /// Compares to the bit, and checks all that the value assumes of itself.
@@ -111,9 +158,9 @@ impl Model {
         let rows = value.set().iter().map(|entry| Row {
             score: entry.score.numbers(value.kinds()).collect(),
             member: entry.member.bytes().to_vec(),
+            data: entry.data.to_vec(),
             deadline: value.deadline(&entry.member.bytes()).map(|deadline| deadline.milliseconds()),
         });
-        let bits = |row: &Row| row.score.iter().map(|number| number.to_bits()).collect::<Vec<_>>();
         let rows: Vec<_> = rows.collect();
         assert_eq!(rows, self.rows);
         assert!(rows.iter().map(bits).eq(self.rows.iter().map(bits)));
@@ -123,5 +170,7 @@ impl Model {
         assert_eq!(value.expiring(), deadlines().count());
         assert_eq!(value.earliest_deadline().map(|one| one.milliseconds()), deadlines().min());
         assert_eq!(value.is_bare(), self.kinds().is_plain() && value.expiring() == 0);
+        let has_data = self.rows.iter().any(|row| !row.data.is_empty());
+        assert_eq!(value.suits_tairzset(), value.is_bare() && !has_data);
     }
 }

@@ -37,8 +37,11 @@ pub enum Refusal {
 pub trait Arithmetic {
     type Error: From<Refusal>;
 
-    /// The dimensions of the result, and so the cells in a score.
+    /// The dimensions of the result.
     fn dimensions(&self) -> usize;
+
+    /// The cells in a row: one for each dimension, and then any that say whose data it has.
+    fn cells(&self) -> usize;
 
     /// Writes the numbers of what `input` holds.
     fn read(&self, input: usize, held: Held<'_>, cells: &mut [Cell]) -> Result<(), Self::Error>;
@@ -48,6 +51,9 @@ pub trait Arithmetic {
 
     /// Replaces `score` with a finished row.
     fn encode(&self, cells: &[Cell], score: &mut Score);
+
+    /// The input whose data a finished row has, if it has any.
+    fn data_input(&self, cells: &[Cell]) -> Option<usize>;
 }
 
 pub type Sources<'s, 'a> = &'s [&'a dyn Source];
@@ -59,13 +65,13 @@ pub fn union<A: Arithmetic>(sources: Sources<'_, '_>, mut rules: A) -> Result<ZS
         order.chunk_by(|&a, &b| identity(sources[a]) == identity(sources[b])).collect();
     let size = |run: &&[usize]| sources[run[0]].size();
     let Some(largest) = runs.pop() else { return Ok(ZSet::new(dimensions)) };
-    let mut cells = vec![0; dimensions];
+    let mut cells = vec![0; rules.cells()];
     let mut fold_run = |rules: &mut A, run: &[usize], held, mut row: Row<'_>| {
         rules.read(run[0], held, &mut cells)?;
         run.iter().try_for_each(|&input| rules.fold(input, &cells, row.take_turn()))
     };
 
-    let mut rows = KeyedRows::new(dimensions, runs.last().map_or(0, size));
+    let mut rows = KeyedRows::new(rules.cells(), runs.last().map_or(0, size));
     for run in runs {
         in_batches(sources[run[0]], BATCH, |members, held| {
             for (at, hash) in rows.prepare(members).into_iter().enumerate() {
@@ -75,8 +81,8 @@ pub fn union<A: Arithmetic>(sources: Sources<'_, '_>, mut rules: A) -> Result<ZS
             if is_full { Err(Refusal::Full(TooManyMembers).into()) } else { Ok::<_, A::Error>(()) }
         })?;
     }
-    let mut output = Output::with_capacity(rows.len() + size(&largest));
-    let mut alone = vec![0; dimensions];
+    let mut output = Output::new(sources, rows.len() + size(&largest));
+    let mut alone = vec![0; rules.cells()];
     in_batches(sources[largest[0]], BATCH, |members, held| {
         for (at, hash) in rows.prepare(members).into_iter().enumerate() {
             match rows.score_mut(members.member(at), hash) {
@@ -102,8 +108,8 @@ pub fn intersection<A: Arithmetic>(
 ) -> Result<ZSet, A::Error> {
     let (order, dimensions) = (by_size(sources), rules.dimensions());
     let (distinct, places) = distinct(order.iter().map(|&input| sources[input]));
-    let (mut cells, mut score) = (vec![0; dimensions], vec![0; dimensions]);
-    let mut output = Output::with_capacity(0);
+    let (mut cells, mut score) = (vec![0; rules.cells()], vec![0; rules.cells()]);
+    let mut output = Output::new(sources, 0);
     each_common(&distinct, BATCH, |member, held| {
         let (mut row, mut read) = (Row::New(&mut score), None);
         for (&input, &place) in order.iter().zip(&places) {
@@ -153,7 +159,7 @@ pub fn difference<A: Arithmetic>(sources: Sources<'_, '_>, rules: A) -> Result<Z
             ControlFlow::Continue(())
         });
     }
-    let (mut output, mut cells) = (Output::with_capacity(0), vec![0; rules.dimensions()]);
+    let (mut output, mut cells) = (Output::new(sources, 0), vec![0; rules.cells()]);
     in_batches(first, BATCH, |members, held| {
         let mut kept: Vec<_> = (0..members.len()).collect();
         if gathered.len() > 0 {

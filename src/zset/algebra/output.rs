@@ -1,6 +1,6 @@
 //! Collects the result of a set operation in any order, then sorts it and builds the set in bulk.
 
-use super::{Arithmetic, Cell, Refusal};
+use super::{Arithmetic, Cell, Refusal, Sources};
 use crate::score::{Score, ScoreRef};
 use crate::zset::entry::Prefix;
 use crate::zset::storage::prefetch;
@@ -9,66 +9,82 @@ use crate::zset::{Builder, Direction, Entry, MAX_MEMBERS, RepeatedMember, TooMan
 /// How many entries ahead of the builder their bytes are fetched.
 const LOOK_AHEAD: usize = 16;
 
-/// An entry's sort key, and where its score, negative zeros and member lie in `Output::bytes`.
+/// An entry's sort key, and where its score, negative zeros and member lie in `Output::bytes`. If it
+/// has data, the index of that in `Output::data` follows them.
 struct Record {
     prefix: Prefix,
     start: usize,
     lengths: Lengths,
 }
 
-/// A member's length in 40 bits, above 12 each for the score and its negative zeros.
+/// A member's length in 39 bits, above one for having data, and 12 each for the score and its
+/// negative zeros.
 #[derive(Clone, Copy)]
 struct Lengths(u64);
 
 impl Lengths {
+    const HAS_DATA: u64 = 1 << 24;
+
     fn of(entry: Entry<'_>) -> Self {
         let ScoreRef { ordered, negative_zeros } = entry.score;
         Self(
-            (entry.member.len() as u64) << 24
+            (entry.member.len() as u64) << 25
                 | (negative_zeros.len() as u64) << 12
                 | ordered.len() as u64,
         )
     }
 
-    fn entry(self, bytes: &[u8]) -> Entry<'_> {
+    /// Returns the bytes after it too.
+    #[inline]
+    fn entry(self, bytes: &[u8]) -> (Entry<'_>, &[u8]) {
         let (ordered, rest) = bytes.split_at((self.0 & 0xFFF) as usize);
         let (negative_zeros, rest) = rest.split_at((self.0 >> 12 & 0xFFF) as usize);
-        Entry {
-            score: ScoreRef { ordered, negative_zeros },
-            member: &rest[..(self.0 >> 24) as usize],
-        }
+        let (member, rest) = rest.split_at((self.0 >> 25) as usize);
+        (Entry { score: ScoreRef { ordered, negative_zeros }, member }, rest)
     }
 }
 
-pub struct Output {
+pub struct Output<'s, 'a> {
+    sources: Sources<'s, 'a>,
+    data: Vec<&'a [u8]>,
     bytes: Vec<u8>,
     records: Vec<Record>,
     scratch: Score,
 }
 
-impl Output {
-    pub fn with_capacity(entries: usize) -> Self {
-        Self { bytes: Vec::new(), records: Vec::with_capacity(entries), scratch: Score::default() }
+impl<'s, 'a> Output<'s, 'a> {
+    pub fn new(sources: Sources<'s, 'a>, entries: usize) -> Self {
+        Self {
+            sources,
+            data: Vec::new(),
+            bytes: Vec::new(),
+            records: Vec::with_capacity(entries),
+            scratch: Score::default(),
+        }
     }
 
     pub fn push(&mut self, member: &[u8], cells: &[Cell], rules: &impl Arithmetic) {
         rules.encode(cells, &mut self.scratch);
         let entry = Entry { score: self.scratch.view(), member };
-        self.records.push(Record {
-            prefix: entry.prefix(),
-            start: self.bytes.len(),
-            lengths: Lengths::of(entry),
-        });
+        let mut record =
+            Record { prefix: entry.prefix(), start: self.bytes.len(), lengths: Lengths::of(entry) };
         for part in [entry.score.ordered, entry.score.negative_zeros, member] {
             self.bytes.extend_from_slice(part);
         }
+        if let Some(input) = rules.data_input(cells) {
+            record.lengths.0 |= Lengths::HAS_DATA;
+            self.bytes.extend_from_slice(&self.data.len().to_ne_bytes());
+            self.data.push(self.sources[input].data(member));
+        }
+        self.records.push(record);
     }
 
     pub fn finish(mut self, dimensions: usize) -> Result<ZSet, Refusal> {
         if self.records.len() > MAX_MEMBERS {
             return Err(TooManyMembers.into());
         }
-        let entry = |record: &Record| record.lengths.entry(&self.bytes[record.start..]);
+        let read = |record: &Record| record.lengths.entry(&self.bytes[record.start..]);
+        let entry = |record: &Record| read(record).0;
         self.records.sort_unstable_by_key(|record| record.prefix.value());
         for tied in self.records.chunk_by_mut(|a, b| a.prefix == b.prefix) {
             tied.sort_unstable_by_key(entry);
@@ -81,7 +97,9 @@ impl Output {
             if let Some(ahead) = self.records.get(at + LOOK_AHEAD) {
                 prefetch(&self.bytes[ahead.start..self.bytes.len().min(ahead.start + 32)]);
             }
-            builder.push(entry(record));
+            let (entry, after) = read(record);
+            let index = after.first_chunk().filter(|_| record.lengths.0 & Lengths::HAS_DATA != 0);
+            builder.push(entry, index.map_or(&[], |&index| self.data[usize::from_ne_bytes(index)]));
         }
         builder.finish_checked().map_err(|RepeatedMember| Refusal::Repeated)
     }

@@ -3,14 +3,23 @@
 use std::ops::ControlFlow;
 
 use crate::score::{Component, ScoreRef};
-use crate::zset::ZSet;
+use crate::zset::{Stored, ZSet};
 
 /// What an input holds for a member.
 #[derive(Debug, Clone, Copy)]
 pub enum Held<'a> {
     Score(ScoreRef<'a>),
+    /// A score, and data that [`Source::data`] gives.
+    WithData(ScoreRef<'a>),
     /// The same number in every dimension.
     Uniform(Component),
+}
+
+impl<'a> From<Stored<'a>> for Held<'a> {
+    #[inline(always)]
+    fn from(entry: Stored<'a>) -> Self {
+        if entry.data.is_empty() { Self::Score(entry.score) } else { Self::WithData(entry.score) }
+    }
 }
 
 pub trait Source {
@@ -24,6 +33,14 @@ pub trait Source {
 
     /// Visits what is held for each of `members` in turn, at a cost that follows their number.
     fn look_up<'a>(&'a self, members: &[&[u8]], visit: &mut dyn FnMut(Option<Held<'a>>));
+
+    fn has_data(&self) -> bool {
+        false
+    }
+
+    fn data(&self, _member: &[u8]) -> &[u8] {
+        &[]
+    }
 }
 
 impl Source for ZSet {
@@ -36,13 +53,21 @@ impl Source for ZSet {
     }
 
     fn for_each<'a>(&'a self, visit: &mut dyn FnMut(&[u8], Held<'a>) -> ControlFlow<()>) {
-        let _ = self.iter().try_for_each(|entry| {
-            entry.member.with(|member| visit(member, Held::Score(entry.score)))
-        });
+        let _ = self
+            .iter()
+            .try_for_each(|entry| entry.member.with(|member| visit(member, entry.into())));
     }
 
     fn look_up<'a>(&'a self, members: &[&[u8]], visit: &mut dyn FnMut(Option<Held<'a>>)) {
-        self.scores(members, |score| visit(score.map(Held::Score)));
+        self.get_each(members, |entry| visit(entry.map(Held::from)));
+    }
+
+    fn has_data(&self) -> bool {
+        ZSet::has_data(self)
+    }
+
+    fn data(&self, member: &[u8]) -> &[u8] {
+        self.get(member).map_or(&[], |entry| entry.data)
     }
 }
 

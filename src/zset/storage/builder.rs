@@ -3,7 +3,7 @@
 use std::collections::HashSet;
 use std::ops::Range;
 
-use super::block::Block;
+use super::block::{Block, Parcel};
 use super::hash::MemberHash;
 use super::index::{Index, Slot};
 use super::large::Large;
@@ -21,6 +21,7 @@ pub struct Builder {
     filling: Block,
     slots: Vec<Slot>,
     member_bytes: usize,
+    data_bytes: usize,
 }
 
 impl Builder {
@@ -31,6 +32,7 @@ impl Builder {
             filling: Block::new(dimensions),
             slots: Vec::new(),
             member_bytes: 0,
+            data_bytes: 0,
         }
     }
 
@@ -47,7 +49,12 @@ impl Builder {
     }
 
     #[inline]
-    pub fn push(&mut self, entry: Entry<'_>) {
+    pub fn push(&mut self, entry: Entry<'_>, data: &[u8]) {
+        self.push_parcel(entry, (!data.is_empty()).then_some(&mut data.into()));
+    }
+
+    #[inline]
+    fn push_parcel(&mut self, entry: Entry<'_>, data: Option<&mut Parcel<'_>>) {
         debug_assert!(self.accepts(entry));
         if !FILLED.holds(self.filling.len() + 1, self.filling.used()) {
             self.blocks.push(self.filling.take_fitted());
@@ -57,7 +64,8 @@ impl Builder {
             Direction::Descending => 0,
         };
         let hash = MemberHash::of(entry.member);
-        self.filling.insert(at, entry, hash);
+        self.data_bytes += data.as_ref().map_or(0, |data| data.len());
+        self.filling.insert(at, entry, hash, data);
         self.slots.push(Slot::new(hash, Id::new(self.blocks.len())));
         self.member_bytes += entry.member.len();
     }
@@ -118,6 +126,7 @@ impl Builder {
                 list: SkipList::new(first, blocks),
                 index: Index::from_sorted(&self.slots),
                 member_bytes: self.member_bytes,
+                data_bytes: self.data_bytes,
             }))
         };
         ZSet { body }
@@ -129,7 +138,20 @@ impl ZSet {
     pub fn copy_ranks(&self, ranks: Range<usize>) -> Self {
         let mut builder = Builder::new(self.dimensions(), Direction::Ascending);
         self.entries(ranks, Direction::Ascending)
-            .for_each(|entry| entry.whole(|entry| builder.push(entry)));
+            .for_each(|entry| entry.whole(|whole| builder.push(whole, entry.data)));
+        builder.finish()
+    }
+
+    /// A set of the entries of a block that has grown too large for one. Long data is moved.
+    pub(super) fn rebuilt(block: &mut Block) -> Self {
+        let mut builder = Builder::new(block.dimensions(), Direction::Ascending);
+        for at in 0..block.len() {
+            let (long, entry) = (block.take_long_data(at), block.entry(at));
+            entry.whole(|whole| match long {
+                Some(mut data) => builder.push_parcel(whole, Some(&mut data)),
+                None => builder.push(whole, entry.data),
+            });
+        }
         builder.finish()
     }
 }

@@ -58,5 +58,6 @@ impl ZSet {
             }
         }
         assert_eq!(member_bytes, self.member_bytes());
+        assert_eq!(self.iter().map(|entry| entry.data.len()).sum::<usize>(), self.data_bytes());
     }
 }

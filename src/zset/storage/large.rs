@@ -5,6 +5,7 @@ use std::ops::Range;
 
 use smallvec::SmallVec;
 
+use super::block::Parcel;
 use super::hash::MemberHash;
 use super::index::{Index, Position, Probe};
 use super::skiplist::{Id, Moved, Part, SkipList, Spot};
@@ -18,6 +19,8 @@ pub struct Large {
     pub index: Index,
     /// The lengths of the members, summed.
     pub member_bytes: usize,
+    /// Those of their data.
+    pub data_bytes: usize,
     pub dimensions: usize,
 }
 
@@ -107,6 +110,18 @@ impl Large {
         }
     }
 
+    /// Starts fetching what removing the members with these hashes reads and writes.
+    pub fn plan_removals(&self, hashes: &[MemberHash]) {
+        hashes.iter().for_each(|&hash| self.index.probe(hash).prefetch());
+        let blocks = hashes.iter().filter_map(|&hash| self.index.probe(hash).seek().block());
+        let blocks: SmallVec<[_; 32]> = blocks.collect();
+        blocks.iter().for_each(|&id| self.list.prefetch(id, Part::Start));
+        for id in blocks {
+            self.list.prefetch(id, Part::Whole);
+            self.list.prefetch_span_over(id);
+        }
+    }
+
     /// For members with these hashes that are to be written at these cuts: the block that each cut
     /// now falls in, and the one that likely holds the member. Their fetching has begun.
     pub fn plan_writes<const N: usize>(
@@ -162,6 +177,7 @@ impl Large {
         hash: MemberHash,
         cut: &Cut<'_>,
         mut block: Id,
+        data: Option<&mut Parcel<'_>>,
     ) {
         match old {
             None => {
@@ -177,7 +193,7 @@ impl Large {
                 }
             }
         }
-        let moved = self.list.insert(block, entry, hash, cut);
+        let moved = self.list.insert(block, entry, hash, cut, data);
         self.tidy(moved);
     }
 
@@ -190,11 +206,12 @@ impl Large {
         block
     }
 
-    /// Removes a member of so many bytes. `spot` and `slot` are from its lookup.
+    /// Removes a member, given its bytes and its data's. `spot` and `slot` are from its lookup.
     #[inline(always)]
-    pub fn remove(&mut self, spot: Spot, slot: Position, member_bytes: usize) {
+    pub fn remove(&mut self, spot: Spot, slot: Position, [member_bytes, data_bytes]: [usize; 2]) {
         self.index.remove(slot);
         self.member_bytes -= member_bytes;
+        self.data_bytes -= data_bytes;
         let moved = self.list.remove(spot.block, spot.at..spot.at + 1);
         self.tidy(moved);
     }
@@ -207,8 +224,10 @@ impl Large {
             let block = self.list.block(id);
             let range = at..block.len().min(at + left);
             left -= range.len();
-            self.member_bytes -=
-                range.clone().map(|at| block.entry(at).member.len()).sum::<usize>();
+            for entry in range.clone().map(|at| block.entry(at)) {
+                self.member_bytes -= entry.member.len();
+                self.data_bytes -= entry.data.len();
+            }
             let mut hashes = Hashes::new();
             self.fetch_slots(id, range.clone(), &mut hashes);
             let moved = self.list.remove(id, range);

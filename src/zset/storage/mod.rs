@@ -7,8 +7,10 @@ mod block;
 mod builder;
 #[cfg(test)]
 mod check;
+mod data;
 mod defrag;
 mod hash;
+mod imprint;
 mod index;
 mod iter;
 mod large;
@@ -19,17 +21,22 @@ mod search;
 mod skiplist;
 mod write;
 
+pub use block::Coverage;
 use block::{Block, Capacity};
 pub use builder::{Builder, RepeatedMember};
 pub use hash::MemberHash;
+pub use imprint::Imprint;
 use large::Large;
 pub use memory::{Defragmenter, size_class};
 pub use prefetch::{prefetch, prefetch_item};
 pub use search::Found;
-pub use write::Written;
+pub use write::{Put, Written};
 
 /// A set stays one block while it fits this.
 const SMALL: Capacity = Capacity { entries: 128, bytes: 4096 };
+
+/// About the least that has an allocation of its own.
+const BYTES_AN_EFFORT: usize = 256;
 
 pub struct ZSet {
     body: Body,
@@ -86,11 +93,11 @@ impl ZSet {
     }
 
     /// What freeing or defragmenting the set takes, on the scale of a native ZSET: 1 if it is done
-    /// in no time, and else its members.
+    /// in no time, and else its members. Data and long members count by their bytes too.
     pub fn effort(&self) -> usize {
         match &self.body {
-            Body::Small(_) => 1,
-            Body::Large(_) => self.len(),
+            Body::Small(block) => 1 + block.outside_bytes() / BYTES_AN_EFFORT,
+            Body::Large(large) => self.len() + large.data_bytes / BYTES_AN_EFFORT,
         }
     }
 

@@ -28,6 +28,10 @@ impl<'a> Found<'a> {
         self.block.entry(self.at).score
     }
 
+    pub fn data(self) -> &'a [u8] {
+        self.block.entry(self.at).data
+    }
+
     #[inline]
     pub fn rank(self) -> usize {
         self.before.members() + self.at
@@ -43,23 +47,32 @@ impl<'a> Found<'a> {
 impl ZSet {
     #[inline]
     pub fn score(&self, member: &[u8]) -> Option<ScoreRef<'_>> {
+        self.look_up(member).map(|entry| entry.score)
+    }
+
+    pub fn get(&self, member: &[u8]) -> Option<Stored<'_>> {
+        self.look_up(member)
+    }
+
+    #[inline(always)]
+    fn look_up(&self, member: &[u8]) -> Option<Stored<'_>> {
         Some(match &self.body {
-            Body::Small(block) => block.find_in_small(member).1?.1.score,
-            Body::Large(large) => large.find(member, MemberHash::of(member), |_| ()).found?.1.score,
+            Body::Small(block) => block.find_in_small(member).1?.1,
+            Body::Large(large) => large.find(member, MemberHash::of(member), |_| ()).found?.1,
         })
     }
 
-    /// The score of each member in turn. Faster than [`Self::score`], as the cache misses overlap.
-    pub fn scores<'a>(
+    /// The entry of each member in turn. Faster than [`Self::get`], as the cache misses overlap.
+    pub fn get_each<'a>(
         &'a self,
         members: &[impl AsRef<[u8]>],
-        mut visit: impl FnMut(Option<ScoreRef<'a>>),
+        mut visit: impl FnMut(Option<Stored<'a>>),
     ) {
         let Body::Large(large) = &self.body else {
-            return members.iter().for_each(|member| visit(self.score(member.as_ref())));
+            return members.iter().for_each(|member| visit(self.get(member.as_ref())));
         };
         each_fetched(large, members, |member, hash| {
-            visit(large.find_fetched(member, hash).found.map(|(_, entry)| entry.score));
+            visit(large.find_fetched(member, hash).found.map(|(_, entry)| entry));
         });
     }
 

@@ -5,14 +5,14 @@ use std::ops::Range;
 
 use arrayvec::ArrayVec;
 
-use super::block::Block;
+use super::block::{Block, Parcel};
 use super::hash::MemberHash;
 use super::index::Position;
 use super::large::Lookup;
 use super::skiplist::{Id, Spot};
 use super::{Body, SMALL, ZSet};
 use crate::score::{Score, ScoreRef};
-use crate::zset::entry::{Cut, Entry};
+use crate::zset::entry::{Cut, Entry, Stored};
 
 /// How many writes fetch their memory side by side.
 const GROUP: usize = 20;
@@ -26,61 +26,81 @@ const CACHED: usize = if cfg!(test) { 16 } else { 16_384 };
 pub enum Written {
     Added,
     Updated,
-    /// The member had an equal score already.
+    /// The member had an equal score already, and other data.
+    NewData,
+    /// The member had an equal score already, and its data stays.
     Unchanged,
     /// A condition held the write back.
     Refused,
 }
 
-impl Written {
-    /// Why `score` does not replace `present`, if it does not.
-    #[inline(always)]
-    fn held_back(
-        present: Option<ScoreRef<'_>>,
-        score: ScoreRef<'_>,
-        admit: impl FnOnce(Option<ScoreRef<'_>>) -> bool,
-    ) -> Option<Self> {
-        if admit(present) {
-            (present == Some(score)).then_some(Self::Unchanged)
-        } else {
-            Some(Self::Refused)
-        }
-    }
-}
+/// An entry to write, with the data to give it. With `None` a member keeps what it has.
+pub type Put<'a> = (Entry<'a>, Option<&'a [u8]>);
 
 /// Where a member is or would go, until the set changes.
 #[derive(Clone, Copy)]
-struct Located {
+pub(super) struct Located {
     hash: MemberHash,
     /// In a small set the block's id means nothing.
-    spot: Option<Spot>,
+    pub spot: Option<Spot>,
     /// Nor does this.
     slot: Position,
 }
 
 impl Located {
-    /// Returns the member's score too.
+    /// Returns the member's entry too.
     #[inline(always)]
-    fn in_small<'a>(block: &'a Block, member: &[u8]) -> (Self, Option<ScoreRef<'a>>) {
+    fn in_small<'a>(block: &'a Block, member: &[u8]) -> (Self, Option<Stored<'a>>) {
         let (hash, found) = block.find_in_small(member);
         let found = found.map(|(at, entry)| (Spot { block: Id::new(0), at }, entry));
         Self::of(hash, Lookup { found, slot: Position::default() })
     }
 
     #[inline(always)]
-    fn of(hash: MemberHash, Lookup { found, slot }: Lookup<'_>) -> (Self, Option<ScoreRef<'_>>) {
-        (Self { hash, spot: found.map(|found| found.0), slot }, found.map(|found| found.1.score))
+    fn of(hash: MemberHash, Lookup { found, slot }: Lookup<'_>) -> (Self, Option<Stored<'_>>) {
+        (Self { hash, spot: found.map(|found| found.0), slot }, found.map(|found| found.1))
+    }
+}
+
+/// What a write comes to, once the member's present entry is known.
+#[derive(Clone, Copy)]
+enum Course {
+    Stop(Written),
+    /// There is no data, before or after.
+    Write,
+    WriteWithData,
+}
+
+impl Course {
+    #[inline(always)]
+    fn choose(is_admitted: bool, present: Option<Stored<'_>>, (entry, data): Put<'_>) -> Self {
+        match present {
+            _ if !is_admitted => Self::Stop(Written::Refused),
+            _ if data.is_some_and(|data| !data.is_empty()) => Self::WriteWithData,
+            Some(present) if !present.data.is_empty() => Self::WriteWithData,
+            Some(present) if present.score == entry.score => Self::Stop(Written::Unchanged),
+            _ => Self::Write,
+        }
     }
 }
 
 impl ZSet {
-    /// Writes `entry` if `admit` accepts the member's present score. The caller keeps to
-    /// `MAX_MEMBERS`.
-    #[inline]
+    /// Writes `entry` if `admit` accepts the member's present score. The member keeps its data. The
+    /// caller keeps to `MAX_MEMBERS`.
     pub fn put(
         &mut self,
         entry: Entry<'_>,
         admit: impl FnOnce(Option<ScoreRef<'_>>) -> bool,
+    ) -> Written {
+        self.put_with((entry, None), |present| admit(present.map(|present| present.score)))
+    }
+
+    /// [`Self::put`], with data.
+    #[inline(always)]
+    pub fn put_with(
+        &mut self,
+        put @ (entry, _): Put<'_>,
+        admit: impl FnOnce(Option<Stored<'_>>) -> bool,
     ) -> Written {
         let cut = Cut::before(entry);
         let ((located, present), destination) = match &self.body {
@@ -91,11 +111,12 @@ impl ZSet {
                 (Located::of(hash, lookup), Some(destination))
             }
         };
-        Written::held_back(present, entry.score, admit)
-            .unwrap_or_else(|| self.write(&located, &entry, &cut, destination))
+        let course = Course::choose(admit(present), present, put);
+        self.follow(course, &located, put, &cut, destination)
     }
 
     /// Lets `change` fill in `score`, given the member's present one, and writes that if it says so.
+    /// The member keeps its data.
     #[inline(always)]
     pub fn update<E>(
         &mut self,
@@ -103,37 +124,76 @@ impl ZSet {
         score: &mut Score,
         change: impl FnOnce(Option<ScoreRef<'_>>, &mut Score) -> Result<bool, E>,
     ) -> Result<Written, E> {
-        let (located, present) = match &self.body {
+        self.update_with(member, None, score, change)
+    }
+
+    /// [`Self::update`], with data.
+    #[inline(always)]
+    pub fn update_with<E>(
+        &mut self,
+        member: &[u8],
+        data: Option<&[u8]>,
+        score: &mut Score,
+        change: impl FnOnce(Option<ScoreRef<'_>>, &mut Score) -> Result<bool, E>,
+    ) -> Result<Written, E> {
+        let (located, present) = self.locate(member);
+        let goes_ahead = change(present.map(|present| present.score), score)?;
+        let put = (Entry { score: score.view(), member }, data);
+        let course = Course::choose(goes_ahead, present, put);
+        Ok(self.follow(course, &located, put, &Cut::before(put.0), None))
+    }
+
+    /// For a write whose score is not known yet.
+    #[inline(always)]
+    pub(super) fn locate(&self, member: &[u8]) -> (Located, Option<Stored<'_>>) {
+        match &self.body {
             Body::Small(block) => Located::in_small(block, member),
             Body::Large(large) => {
                 // A score seldom goes far, so it will most likely stay under the same lane.
                 let hash = MemberHash::of(member);
                 Located::of(hash, large.find(member, hash, |id| large.list.prefetch_lane_over(id)))
             }
-        };
-        let goes_ahead = change(present, score)?;
-        let entry = Entry { score: score.view(), member };
-        Ok(Written::held_back(present, entry.score, |_| goes_ahead)
-            .unwrap_or_else(|| self.write(&located, &entry, &Cut::before(entry), None)))
+        }
     }
 
-    /// `destination` is the block for `cut`, if that is known.
+    #[inline(always)]
+    fn follow(
+        &mut self,
+        course: Course,
+        located: &Located,
+        (entry, data): Put<'_>,
+        cut: &Cut<'_>,
+        destination: Option<Id>,
+    ) -> Written {
+        match course {
+            Course::Stop(written) => written,
+            Course::Write => self.write(located, &entry, cut, destination, None),
+            Course::WriteWithData => self.write_with_data(located, &entry, data, cut, destination),
+        }
+    }
+
+    /// Replaces the member's entry, data and all. `destination` is the block for `cut`, if that is
+    /// known.
     #[inline(never)]
-    fn write(
+    pub(super) fn write(
         &mut self,
         located: &Located,
         entry: &Entry<'_>,
         cut: &Cut<'_>,
         destination: Option<Id>,
+        mut data: Option<&mut Parcel<'_>>,
     ) -> Written {
         let (Located { hash, spot, slot }, entry) = (*located, *entry);
         match &mut self.body {
-            Body::Small(block) => _ = block.rewrite(spot.map(|spot| spot.at), entry, hash, cut),
+            Body::Small(block) => {
+                block.rewrite(spot.map(|spot| spot.at), entry, hash, cut, data);
+            }
             Body::Large(large) => {
                 let nearby = spot.filter(|old| destination.is_none_or(|id| id == old.block));
-                if !nearby.is_some_and(|old| large.list.rescore(old, entry, hash, cut)) {
+                let rescore = |old| large.list.rescore(old, entry, hash, cut, data.as_deref_mut());
+                if !nearby.is_some_and(rescore) {
                     let block = destination.unwrap_or_else(|| large.destination(cut));
-                    large.write((spot, slot), entry, hash, cut, block);
+                    large.write((spot, slot), entry, hash, cut, block, data);
                 }
             }
         }
@@ -141,54 +201,55 @@ impl ZSet {
         if spot.is_some() { Written::Updated } else { Written::Added }
     }
 
-    /// [`Self::put`] for each entry in turn, but faster, as their cache misses overlap. `admit` also
-    /// gets the new score.
+    /// [`Self::put_with`] for each in turn, but faster, as their cache misses overlap. `admit` also
+    /// gets what is to be written.
     #[inline(always)]
     pub fn put_each<'a>(
         &mut self,
-        mut entries: impl ExactSizeIterator<Item = Entry<'a>>,
-        admit: impl Fn(Option<ScoreRef<'_>>, ScoreRef<'_>) -> bool,
+        mut puts: impl ExactSizeIterator<Item = Put<'a>>,
+        mut admit: impl FnMut(Option<Stored<'_>>, Put<'a>) -> bool,
         mut visit: impl FnMut(Written),
     ) {
-        while let Some(first) = entries.next() {
-            let together = if self.len() > CACHED { 1 + entries.len() } else { 1 };
-            let take = |n| if n == 0 { first } else { entries.next().unwrap_or(first) };
+        while let Some(first) = puts.next() {
+            let together = if self.len() > CACHED { 1 + puts.len() } else { 1 };
+            let take = |n| if n == 0 { first } else { puts.next().unwrap_or(first) };
             match together {
-                GROUP.. => self.put_group::<GROUP>(from_fn(take), &admit, &mut visit),
-                SHORT_GROUP.. => self.put_group::<SHORT_GROUP>(from_fn(take), &admit, &mut visit),
-                _ => visit(self.put(first, |present| admit(present, first.score))),
+                GROUP.. => self.put_group::<GROUP>(from_fn(take), &mut admit, &mut visit),
+                SHORT_GROUP.. => {
+                    self.put_group::<SHORT_GROUP>(from_fn(take), &mut admit, &mut visit)
+                }
+                _ => visit(self.put_with(first, |present| admit(present, first))),
             }
         }
     }
 
     /// Finds where all the entries go, and then fetches each one's blocks during the write before.
     #[inline(never)]
-    fn put_group<const N: usize>(
+    fn put_group<'a, const N: usize>(
         &mut self,
-        group: [Entry<'_>; N],
-        admit: impl Fn(Option<ScoreRef<'_>>, ScoreRef<'_>) -> bool,
+        group: [Put<'a>; N],
+        mut admit: impl FnMut(Option<Stored<'_>>, Put<'a>) -> bool,
         mut visit: impl FnMut(Written),
     ) {
-        let hashes: [_; N] = from_fn(|n| MemberHash::of(group[n].member));
-        let cuts: [_; N] = from_fn(|n| Cut::before(group[n]));
+        let hashes: [_; N] = from_fn(|n| MemberHash::of(group[n].0.member));
+        let cuts: [_; N] = from_fn(|n| Cut::before(group[n].0));
         let plans = self.large().map(|large| {
             let plans = large.plan_writes(&hashes, &cuts);
             large.prefetch_plan(plans[0]);
             plans
         });
-        for (n, (entry, cut)) in group.iter().zip(&cuts).enumerate() {
-            let admit = |present: Option<ScoreRef<'_>>| admit(present, entry.score);
-            let Some((large, plans)) = self.large().zip(plans.as_ref()) else {
-                visit(self.put(*entry, admit));
-                continue;
+        for (n, (&put, cut)) in group.iter().zip(&cuts).enumerate() {
+            let ((located, present), destination) = match self.large().zip(plans.as_ref()) {
+                None => (self.locate(put.0.member), None),
+                Some((large, plans)) => {
+                    plans.get(n + 1).inspect(|&&plan| large.prefetch_plan(plan));
+                    // The writes before this one may have moved its place to another block.
+                    let block = Some(plans[n][0]).filter(|&id| large.list.surrounds(id, cut));
+                    (Located::of(hashes[n], large.find_fetched(put.0.member, hashes[n])), block)
+                }
             };
-            plans.get(n + 1).inspect(|&&plan| large.prefetch_plan(plan));
-            // The writes before this one may have moved its place to another block.
-            let destination = Some(plans[n][0]).filter(|&id| large.list.surrounds(id, cut));
-            let (located, present) =
-                Located::of(hashes[n], large.find_fetched(entry.member, hashes[n]));
-            let held_back = Written::held_back(present, entry.score, admit);
-            visit(held_back.unwrap_or_else(|| self.write(&located, entry, cut, destination)));
+            let course = Course::choose(admit(present, put), present, put);
+            visit(self.follow(course, &located, put, cut, destination));
         }
     }
 
@@ -198,16 +259,22 @@ impl ZSet {
         self.remove_hashed(member, None)
     }
 
-    /// Removes each member that is there, their cache misses overlapping.
-    pub fn remove_each(&mut self, members: &[impl AsRef<[u8]>]) {
+    /// Removes each member that is there, their cache misses overlapping. Returns how many.
+    pub fn remove_each(&mut self, members: &[impl AsRef<[u8]>]) -> usize {
+        let before = self.len();
         for group in members.chunks(GROUP) {
+            if self.len() <= CACHED {
+                group.iter().for_each(|member| _ = self.remove(member.as_ref()));
+                continue;
+            }
             let hashes: ArrayVec<_, GROUP> =
                 group.iter().map(|member| MemberHash::of(member.as_ref())).collect();
-            self.large().inspect(|large| large.prefetch_members(&hashes));
+            self.large().inspect(|large| large.plan_removals(&hashes));
             for (member, hash) in group.iter().zip(hashes) {
                 self.remove_hashed(member.as_ref(), Some(hash));
             }
         }
+        before - self.len()
     }
 
     /// `known` is the member's hash in a large set, if the caller has it.
@@ -221,8 +288,8 @@ impl ZSet {
                 let hash = known.unwrap_or_else(|| MemberHash::of(member));
                 let Lookup { found, slot } =
                     large.find(member, hash, |id| large.list.prefetch_span_over(id));
-                let Some((spot, _)) = found else { return false };
-                large.remove(spot, slot, member.len());
+                let Some((spot, entry)) = found else { return false };
+                large.remove(spot, slot, [member.len(), entry.data.len()]);
             }
         }
         self.choose_form();
@@ -256,7 +323,7 @@ impl ZSet {
     #[cold]
     fn change_form(&mut self) {
         match &mut self.body {
-            Body::Small(_) => *self = self.copy_ranks(0..self.len()),
+            Body::Small(block) => *self = Self::rebuilt(block),
             Body::Large(large) => self.body = Body::Small(large.list.take_sole_block().retagged()),
         }
     }

@@ -1,5 +1,7 @@
 //! The set against a plain model, under seeded random work.
 
+mod data;
+mod imprint;
 pub mod model;
 
 use std::collections::{HashMap, HashSet};
@@ -181,7 +183,7 @@ fn writes_in_groups_match_the_model_while_their_blocks_split_and_merge() {
             let entries = rows
                 .iter()
                 .zip(&scores)
-                .map(|((_, member), score)| Entry { score: score.view(), member });
+                .map(|((_, member), score)| (Entry { score: score.view(), member }, None));
             let mut written = Vec::new();
             set.put_each(entries, |_, _| true, |one| written.push(one));
             let expected: Vec<_> =
@@ -239,10 +241,8 @@ fn a_bulk_build_notices_a_repeated_member_anywhere() {
             let mut builder = Builder::new(1, Direction::Ascending);
             for number in 0..size {
                 let member = if repeat && number == second { first } else { number }.to_string();
-                builder.push(Entry {
-                    score: score_of(&[f64::from(number)]).view(),
-                    member: member.as_bytes(),
-                });
+                let score = score_of(&[f64::from(number)]);
+                builder.push(Entry { score: score.view(), member: member.as_bytes() }, &[]);
             }
             assert_eq!(builder.finish_checked().err(), repeat.then_some(RepeatedMember));
         }

@@ -26,6 +26,8 @@ pub fn row_of(entry: Stored<'_>) -> Row {
 pub struct Model {
     pub rows: Vec<Row>,
     pub scores: HashMap<Vec<u8>, Vec<f64>>,
+    /// None of it is empty.
+    pub data: HashMap<Vec<u8>, Vec<u8>>,
 }
 
 impl Model {
@@ -38,30 +40,58 @@ impl Model {
         model
     }
 
+    pub fn with_data(mut self, rng: &mut StdRng) -> Self {
+        let data = self.rows.iter().map(|row| (row.1.clone(), any_data(rng)));
+        self.data = data.filter(|(_, data)| !data.is_empty()).collect();
+        self
+    }
+
     pub fn set(&mut self, score: Vec<f64>, member: Vec<u8>) -> Written {
         if self.scores.get(&member) == Some(&score) {
             return Written::Unchanged;
         }
-        let existed = self.remove(&member);
+        let existed = self.remove_score(&member);
         self.scores.insert(member.clone(), score.clone());
         let row = (score, member);
         self.rows.insert(self.rows.partition_point(|other| *other < row), row);
         if existed { Written::Updated } else { Written::Added }
     }
 
+    pub fn data_of(&self, member: &[u8]) -> &[u8] {
+        self.data.get(member).map_or(&[], Vec::as_slice)
+    }
+
+    pub fn set_data(&mut self, member: &[u8], data: &[u8]) -> Written {
+        if !self.scores.contains_key(member) {
+            return Written::Refused;
+        }
+        let old = self.data.remove(member).unwrap_or_default();
+        self.data.extend((!data.is_empty()).then(|| (member.into(), data.into())));
+        if old == data { Written::Unchanged } else { Written::NewData }
+    }
+
     pub fn remove(&mut self, member: &[u8]) -> bool {
+        self.data.remove(member);
+        self.remove_score(member)
+    }
+
+    fn remove_score(&mut self, member: &[u8]) -> bool {
         let row = self.scores.remove(member).map(|score| (score, member.to_vec()));
         row.map(|row| self.rows.remove(self.rows.partition_point(|other| *other < row))).is_some()
     }
 
     pub fn remove_ranks(&mut self, ranks: Range<usize>) {
-        self.rows.drain(ranks).for_each(|row| _ = self.scores.remove(&row.1));
+        for (_, member) in self.rows.drain(ranks) {
+            self.scores.remove(&member);
+            self.data.remove(&member);
+        }
     }
 
     pub fn build(&self, dimensions: usize, direction: Direction) -> ZSet {
         let mut builder = Builder::new(dimensions, direction);
-        let mut push =
-            |(score, member): &Row| builder.push(Entry { score: score_of(score).view(), member });
+        let mut push = |(score, member): &Row| {
+            builder.push(Entry { score: score_of(score).view(), member }, self.data_of(member))
+        };
         match direction {
             Direction::Ascending => self.rows.iter().for_each(&mut push),
             Direction::Descending => self.rows.iter().rev().for_each(&mut push),
@@ -76,10 +106,18 @@ impl Model {
         assert_eq!(set.len(), self.rows.len());
         for (entry, row) in set.iter().zip(&self.rows) {
             assert_eq!(bits(&row_of(entry)), bits(row), "{:?} for {row:?}", row_of(entry));
+            assert_eq!(entry.data, self.data_of(&row.1));
         }
         let backwards = set.entries(0..set.len(), Direction::Descending).map(|entry| entry.member);
         assert!(backwards.eq(self.rows.iter().rev().map(|row| &row.1[..])));
     }
+}
+
+/// None, a little, or on either side of what a block keeps inline. It often repeats.
+pub fn any_data(rng: &mut StdRng) -> Vec<u8> {
+    let size = *[0, 0, 0, 1, 2, 16, 16, 100, 254, 255, 256, 3000].choose(rng).unwrap();
+    let first = *[0, 2, 127, 255u8].choose(rng).unwrap();
+    (0..size).map(|at: usize| first.wrapping_add(at as u8)).collect()
 }
 
 pub struct Shape {

@@ -2,6 +2,7 @@
 
 use std::ops::Range;
 
+use super::data::{LONG_DATA, Parcel, put_data, room_for};
 use super::{Block, DIRECTORY_BYTES, LONG, OPENS, SHAPED, SIGNED, UNSET, start_in};
 use crate::zset::entry::{Cut, Entry, LeadingWord};
 use crate::zset::member::{LONG_MEMBER, Stem};
@@ -14,7 +15,13 @@ const LEAST_STEP: usize = 64;
 impl Block {
     /// Puts `entry` at `at`, its place in the order. Returns how many runs the block gained.
     #[inline(always)]
-    pub fn insert(&mut self, at: usize, entry: Entry<'_>, hash: MemberHash) -> usize {
+    pub fn insert(
+        &mut self,
+        at: usize,
+        entry: Entry<'_>,
+        hash: MemberHash,
+        data: Option<&mut Parcel<'_>>,
+    ) -> usize {
         let Entry { score, member } = entry;
         let word = LeadingWord::of(score.ordered);
         let ties_with = |at: usize| {
@@ -35,8 +42,13 @@ impl Block {
         }
         let (rest, zeros) =
             (if is_long { &[] } else { &member[self.stem.len()..] }, score.negative_zeros);
-        let is_shaped = shape != self.common.usual_shape || !zeros.is_empty();
-        let trailer = if zeros.is_empty() { is_shaped.into() } else { zeros.len() + 2 };
+        let (usual_shape, is_plain) = (self.common.usual_shape, zeros.is_empty() && data.is_none());
+        let is_shaped = shape != usual_shape || !is_plain;
+        let trailer = if is_plain {
+            is_shaped.into()
+        } else {
+            zeros.len() + usize::from(!zeros.is_empty()) + 1 + room_for(data.as_deref())
+        };
         let gap = self.open_gap(at, 1, score.ordered.len() + rest.len() + trailer);
 
         let flags = (u16::from(opens) * OPENS) | (u16::from(is_shaped) * SHAPED);
@@ -45,10 +57,15 @@ impl Block {
         match put(put(gap.entries, score.ordered), rest) {
             [] => {}
             [only] => *only = shape,
-            trailer => _ = put(put(trailer, zeros), &[(zeros.len() - 1) as u8, shape | SIGNED]),
+            trailer => {
+                put_trailer(trailer, zeros, [shape, usual_shape], data.as_deref());
+                if let Some(data) = data.filter(|data| data.len() >= LONG_DATA) {
+                    self.outside.insert_data(at, std::mem::take(data));
+                }
+            }
         }
         if is_long {
-            self.long.insert(at, member, hash);
+            self.outside.insert_member(at, member, hash);
         }
         if takes_over_run {
             self.continue_run(at + 1);
@@ -78,9 +95,10 @@ impl Block {
         entry: Entry<'_>,
         hash: MemberHash,
         cut: &Cut<'_>,
+        data: Option<&mut Parcel<'_>>,
     ) -> (usize, usize) {
         let lost = old.map_or(0, |at| self.remove(at..at + 1));
-        (lost, self.insert(self.count_below(cut), entry, hash))
+        (lost, self.insert(self.count_below(cut), entry, hash, data))
     }
 
     /// Moves the entries in `range`, run marks and all, to position `at` of `target`.
@@ -123,7 +141,7 @@ impl Block {
         self.entry(self.len() - 1).score == next.entry(0).score
     }
 
-    /// The first half of a move: long members have left, and the caller drops the rest.
+    /// The first half of a move: what lay outside has left, and the caller drops the rest.
     fn copy_out(&mut self, range: Range<usize>, target: &mut Block, at: usize) {
         target.common = self.common;
         target.admit_stem(self.stem);
@@ -134,7 +152,7 @@ impl Block {
         gap.tags.copy_from_slice(&self.tags()[range.clone()]);
         gap.ends.copy_from_slice(&self.ends()[range.clone()]);
         shift_ends(gap.ends, gap.start.wrapping_sub(source.start));
-        self.long.transfer(range, &mut target.long, at);
+        self.outside.transfer(range, &mut target.outside, at);
     }
 
     /// Makes room at `at` for `count` entries of `size` bytes in all.
@@ -145,7 +163,7 @@ impl Block {
         if needed > self.bytes.len() {
             self.grow(needed);
         }
-        self.long.open_gap(at, count);
+        self.outside.open_gap(at, count);
         let (start, used, len) = (self.start(at), self.used(), self.len() + count);
         (self.len, self.used) = (len as u16, (used + size) as u16);
         let directory = self.ends_offset();
@@ -176,7 +194,7 @@ impl Block {
         after.copy_within(..after.len() - count, count);
         directory[..2 * range.start + 3 * count].copy_within(..2 * range.start, 3 * count);
         (self.len, self.used) = ((len - count) as u16, (used + start - end) as u16);
-        self.long.close_gap(range);
+        self.outside.close_gap(range);
         self.shrink();
     }
 
@@ -226,6 +244,19 @@ struct Gap<'a> {
     entries: &'a mut [u8],
     ends: &'a mut [[u8; 2]],
     tags: &'a mut [u8],
+}
+
+/// Writes what follows the member, in an entry that has negative zeros or data.
+#[cold]
+#[inline(never)]
+fn put_trailer(room: &mut [u8], zeros: &[u8], [shape, usual]: [u8; 2], data: Option<&Parcel<'_>>) {
+    let room = match zeros.len() {
+        0 => put(room, &[shape]),
+        count => put(put(room, zeros), &[(count - 1) as u8, shape | SIGNED]),
+    };
+    if let Some(data) = data {
+        put_data(room, data, usual);
+    }
 }
 
 /// Copies `bytes` to the start of `room`, and returns the rest of that. A score or an id is most

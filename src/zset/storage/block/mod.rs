@@ -4,10 +4,12 @@
 //! | entry 0 | entry 1 | ... | spare | end 0, end 1, ... | tag 0, tag 1, ... |
 //!
 //! entry:  score | rest, if it has the set's usual shape; or else
-//!         score | rest | [negative zeros | their count - 1] | shape
+//!         score | rest | [negative zeros | their count - 1] | shape; or, if it has data,
+//!         score | rest | [negative zeros | their count - 1] | shape | data | size | usual shape
 //! rest:   the member, less the block's stem
 //! shape:  the member's whole length, or LONG if it is kept outside; plus SIGNED if `[...]` is there
-//! end:    u16, the offset after the entry; plus SHAPED if that has the second form, and OPENS if
+//! size:   the data's length, or LONG_DATA if it is kept outside
+//! end:    u16, the offset after the entry; plus SHAPED unless that has the first form, and OPENS if
 //!         its score differs from the one before
 //! tag:    one byte of the member's hash, which in a small set is the cheap one
 //! ```
@@ -17,8 +19,10 @@
 //! its skiplist. A block's first entry is taken to open a run of equal scores until the skiplist
 //! says otherwise.
 
+mod data;
 mod edit;
-mod long;
+mod imprint;
+mod outside;
 mod search;
 mod stem;
 
@@ -30,7 +34,9 @@ use super::prefetch::{Extent, prefetch};
 use crate::score::ScoreRef;
 use crate::zset::entry::Stored;
 use crate::zset::member::{LONG_MEMBER, Member, Stem};
-use long::LongMembers;
+pub use data::{LONG_DATA, Parcel, room_for};
+pub use imprint::{BlockImprint, Coverage};
+use outside::Outside;
 
 const LONG: u8 = LONG_MEMBER as u8;
 const SIGNED: u8 = 0x80;
@@ -49,7 +55,7 @@ pub struct Capacity {
 }
 
 impl Capacity {
-    /// So few entries always fit, however wide their scores. An entry is under 2,700 bytes, so
+    /// So few entries always fit, however wide their scores. An entry is under 3,000 bytes, so
     /// even one more keeps every offset clear of [`SHAPED`].
     const ALWAYS: usize = 4;
 
@@ -60,7 +66,7 @@ impl Capacity {
 }
 
 /// What all the blocks of a set have in common. It lies in a block's padding.
-#[derive(Clone, Copy, Default)]
+#[derive(Clone, Copy, Default, PartialEq, Eq)]
 struct Common {
     dimensions: u16,
     /// That of the first member that the set had, since ids tend to be of one length.
@@ -72,7 +78,7 @@ struct Common {
 pub struct Block {
     common: Common,
     bytes: Box<[u8]>,
-    long: LongMembers,
+    outside: Outside,
     /// What every member starts with, but for the long ones.
     stem: Stem,
     len: u16,
@@ -113,7 +119,12 @@ impl Block {
 
     #[inline]
     pub fn heap_bytes(&self) -> usize {
-        self.bytes.len() + self.long.heap_bytes()
+        self.bytes.len() + self.outside.heap_bytes()
+    }
+
+    /// The memory of its long members and long data.
+    pub fn outside_bytes(&self) -> usize {
+        self.outside.heap_bytes()
     }
 
     /// This changes whenever the block's bytes move.
@@ -157,9 +168,13 @@ impl Block {
     pub fn entry(&self, at: usize) -> Stored<'_> {
         let ends = self.ends();
         let mut body = &self.bytes[start_in(ends, at)..offset(ends[at])];
-        let mut shape = self.common.usual_shape;
+        let (mut shape, mut data): (_, &[u8]) = (self.common.usual_shape, &[]);
         if u16::from_ne_bytes(ends[at]) & SHAPED != 0 {
             shape = *body.split_off_last().unwrap_or(&0);
+            if shape == self.common.usual_shape {
+                [body, data] = self.split_data(at, body);
+                shape = *body.split_off_last().unwrap_or(&0);
+            }
         }
         let mut negative_zeros: &[u8] = &[];
         if shape >= LONG {
@@ -171,12 +186,12 @@ impl Block {
             }
             if shape == LONG {
                 let score = ScoreRef { ordered: body, negative_zeros };
-                return Stored { score, member: self.long.member(at).into() };
+                return Stored { score, member: self.outside.member(at).into(), data };
             }
         }
         let (ordered, rest) = body.split_at(body.len() + self.stem.len() - usize::from(shape));
         let member = Member { stem: self.stem, rest };
-        Stored { score: ScoreRef { ordered, negative_zeros }, member }
+        Stored { score: ScoreRef { ordered, negative_zeros }, member, data }
     }
 
     pub fn entries(&self) -> impl DoubleEndedIterator<Item = Stored<'_>> {
@@ -186,7 +201,7 @@ impl Block {
     /// The hash of the member at `at`, at a cost that does not grow with a long member.
     #[inline]
     pub fn hash(&self, at: usize) -> MemberHash {
-        self.long.hash(at).unwrap_or_else(|| self.entry(at).member.with(MemberHash::of))
+        self.outside.hash(at).unwrap_or_else(|| self.entry(at).member.with(MemberHash::of))
     }
 
     #[inline]
@@ -214,7 +229,7 @@ impl Block {
 
     pub fn defragment(&mut self, mover: &mut impl Defragmenter) {
         mover.slice(&mut self.bytes);
-        self.long.defragment(mover);
+        self.outside.defragment(mover);
     }
 }
 

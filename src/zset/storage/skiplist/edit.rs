@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use super::{Id, SkipList, Span, Spot};
 use crate::zset::entry::{Cut, Entry};
-use crate::zset::storage::block::{Block, Capacity};
+use crate::zset::storage::block::{Block, Capacity, Parcel, room_for};
 use crate::zset::storage::hash::MemberHash;
 
 /// A block that outgrows this splits.
@@ -32,10 +32,11 @@ impl SkipList {
         entry: Entry<'_>,
         hash: MemberHash,
         cut: &Cut<'_>,
+        data: Option<&mut Parcel<'_>>,
     ) -> Option<Moved> {
         let ((at, runs), node) = self.edit(id, |block| {
             let at = block.count_below(cut);
-            (at, block.insert(at, entry, hash))
+            (at, block.insert(at, entry, hash, data))
         });
         let is_inside = at > 0 && at + 1 < node.body.len() && node.body.fits(FULL);
         let up = node.place.up;
@@ -84,19 +85,29 @@ impl SkipList {
         entry: Entry<'_>,
         hash: MemberHash,
         cut: &Cut<'_>,
+        data: Option<&mut Parcel<'_>>,
     ) -> bool {
         let (block, score) = (self.block(old.block), entry.score);
         let is_inside = block.surrounds(cut)
             && (1..block.len() - 1).contains(&old.at)
-            && block.used() + score.ordered.len() + score.negative_zeros.len() < FULL.bytes;
+            && block.used()
+                + score.ordered.len()
+                + score.negative_zeros.len()
+                + room_for(data.as_deref())
+                < FULL.bytes;
         if is_inside {
             let ((lost, gained), _) =
-                self.edit(old.block, |block| block.rewrite(Some(old.at), entry, hash, cut));
+                self.edit(old.block, |block| block.rewrite(Some(old.at), entry, hash, cut, data));
             if lost != gained {
                 self.adjust(0, old.block, Span::new(0, gained) + -Span::new(0, lost));
             }
         }
         is_inside
+    }
+
+    /// See [`Block::take_long_data`].
+    pub fn take_long_data(&mut self, spot: Spot) -> Option<Parcel<'static>> {
+        self.edit(spot.block, |block| block.take_long_data(spot.at)).0
     }
 
     /// Drops some entries of a block, but never the list's last, and merges the block if it is thin.
