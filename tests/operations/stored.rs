@@ -11,7 +11,7 @@ use crate::support::{Launch, Server, latin1, unlatin1};
 
 const TAIRZSET: &str = "tairzset";
 const EXZSET_0: &str = "exzset-0";
-const OURS: [&str; 2] = [EXZSET_0, "exzset-1"];
+const OURS: [&str; 3] = [EXZSET_0, "exzset-1", "exzset-2"];
 
 fn data(source: &str) -> PathBuf {
     Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/data").join(source)
