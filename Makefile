@@ -35,7 +35,8 @@ test-other-servers: servers
 	@set -e; for name in $(OTHER_SERVERS); do "$(SERVERS)/$$name" --version; \
 		REDIS_SERVER="$(SERVERS)/$$name" cargo test --locked --test '*'; \
 	done
-	REDIS_SERVER="$(SERVERS)/valkey-9.1.0" cargo test --locked --test operations -- databases:: active_defrag
+	REDIS_SERVER="$(SERVERS)/valkey-9.1.0" EXZSET_NEEDS_DEFRAG=1 \
+		cargo test --locked --test operations -- databases:: active_defrag
 
 lint: ## Check formatting and lints
 	@scripts/setup.sh build

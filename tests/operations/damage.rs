@@ -9,7 +9,7 @@ use serde_json::json;
 
 use crate::common::Wire;
 use crate::payload::{Stored, dump, restore};
-use crate::support::{Launch, Server, error_text, latin1, unlatin1};
+use crate::support::{Launch, Server, error_text, latin1, release, unlatin1};
 
 const REFUSAL: &str = "refusing a stored tairzset_ value: ";
 
@@ -218,8 +218,8 @@ fn a_native_input_that_holds_a_member_twice_is_an_error() {
         client.run_all(["DEL twice", scores_tied_or_not]);
         let body = latin1(&dump(&mut client, "twice")).replace("bbb", "aaa");
         let restored = restore(&mut client, "twice", &unlatin1(&body));
-        if client.info("server").contains_key("valkey_version") {
-            // Valkey looks for the damage itself.
+        if release().is_valkey() && restored != "OK" {
+            // Its later patch releases look for the damage themselves.
             assert_eq!(error_text(&restored), Some("ERR Bad data format"));
             continue;
         }

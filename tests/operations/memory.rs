@@ -196,9 +196,9 @@ fn active_defrag_lowers_fragmentation_where_the_server_has_it() {
     let mut client = server.client();
     let probe = client.run("CONFIG SET activedefrag yes");
     if probe != "OK" {
-        let should_have_it =
-            client.version() >= (8, 0) && client.info("memory")["mem_allocator"] != "libc";
-        assert!(!should_have_it && probe.to_string().contains("defragmentation"), "{probe}");
+        // Only a server that is built with its own jemalloc has it, whatever its version.
+        assert!(probe.to_string().contains("modified Jemalloc"), "{probe}");
+        assert!(std::env::var_os("EXZSET_NEEDS_DEFRAG").is_none(), "this server should have it");
         return;
     }
     client.expect("CONFIG SET activedefrag no", "OK");
@@ -237,6 +237,6 @@ fn active_defrag_lowers_fragmentation_where_the_server_has_it() {
     client.expect("DEBUG DIGEST", digest);
     client.expect("EXZSCORE k0 m1", "7919#1");
     // Values with deadlines were followed to their new addresses.
-    client.run_all(["FLUSHALL"]);
+    client.run_all(["FLUSHALL SYNC"]);
     assert_eq!(client.info("tairzset")["tairzset_expiring_keys"], "0");
 }
