@@ -1,13 +1,13 @@
 //! What the clock drives: waking a worker, removing expired members, and lying idle.
 
-use std::thread::sleep;
+use std::thread::{self, sleep};
 use std::time::{Duration, Instant, SystemTime};
 
 use crate::contender::{Contender, quantile};
 use crate::progress::progress;
 use crate::report::{table, time};
 use crate::shape::Members;
-use crate::support::Client;
+use crate::support::{Client, Cluster};
 
 pub const NAME: &str = "clock";
 
@@ -72,6 +72,45 @@ fn many_keys_expire() -> String {
     watch_expiry(&mut server.client, deadline)
 }
 
+/// Fifty clients pipeline new members that live for 100 ms, while another reads the lag.
+fn flood() -> String {
+    let mut server = Contender::exzset();
+    let end = Instant::now() + Duration::from_secs(4);
+    let write = |writer: usize, mut client: Client| {
+        for batch in (0..).take_while(|_| Instant::now() < end) {
+            client.run_all((0..100).map(|at| format!("EXZADD z PX 100 1 {writer}:{batch}:{at}")));
+        }
+    };
+    let (mut lag, mut members) = (0.0_f64, 0);
+    thread::scope(|scope| {
+        for writer in 0..50 {
+            let client = server.connect();
+            scope.spawn(move || write(writer, client));
+        }
+        while Instant::now() < end {
+            lag = lag.max(server.client.info_number("tairzset", "tairzset_expiry_lag_ms"));
+            members = members.max(server.client.integer("EXZCARD z"));
+            sleep(Duration::from_millis(10));
+        }
+    });
+    format!("removal is at most {lag} ms behind, and the key has at most {members} members")
+}
+
+fn cluster_is_down() -> String {
+    let cluster = Cluster::of(1, 0, "");
+    let (mut client, deadline) = (cluster.nodes[0].client(), now() + Duration::from_secs(3));
+    let add = |key| format!("EXZADD key{key} PXAT {} 1 member", deadline.as_millis());
+    client.run_all((0..50_000).map(add));
+    client.expect("CLUSTER DELSLOTS 0", "OK");
+    sleep(deadline.checked_sub(now()).expect("the filling ends before the deadline"));
+    let mut cpu =
+        || ["user", "sys"].map(|part| client.info_number("cpu", &format!("used_cpu_{part}")));
+    let (start, before) = (Instant::now(), cpu().iter().sum::<f64>());
+    sleep(Duration::from_secs(3));
+    let share = (cpu().iter().sum::<f64>() - before) / start.elapsed().as_secs_f64();
+    format!("{:.2}% of a CPU", 100.0 * share)
+}
+
 fn distant(batch: usize) -> String {
     format!(" PXAT {}", (now() + DAY).as_millis() as usize + batch * 7919 % 86_400_000)
 }
@@ -109,10 +148,12 @@ fn idle() -> String {
 
 pub fn measure() -> String {
     type Case = (&'static str, fn() -> String);
-    let cases: [Case; 5] = [
+    let cases: [Case; 7] = [
         ("From a job coming due to its waiter's reply", lateness),
         ("A million members of one key expire at once", one_key_expires),
         ("100,000 keys lose their one member at once", many_keys_expire),
+        ("Fifty clients pipeline members that live for 100 ms", flood),
+        ("50,000 keys are overdue while the cluster is down", cluster_is_down),
         ("A deadline on a 12-byte member", deadline_bytes),
         ("A million distant deadlines and 1,000 waiters", idle),
     ];
