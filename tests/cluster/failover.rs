@@ -62,7 +62,8 @@ fn no_acknowledged_write_is_lost_in_a_planned_failover() {
     let mut waiter = blocked_on(old, "EXBZPOPMAX {hot}idle 0");
     let traffic = Traffic::start(&cluster);
 
-    new.client().expect("CLUSTER FAILOVER", "OK");
+    // It refuses while its link to the primary on the cluster's bus is being made again.
+    wait_until("the replica agrees", || new.client().run("CLUSTER FAILOVER") == "OK");
     wait_until("the two have changed roles", || new.is_primary() && !old.is_primary());
     cluster.settle();
 
