@@ -22,6 +22,8 @@ ROOT = Path(__file__).parents[3]
 HOST = "127.0.0.1"
 PATIENCE = 120
 SLOTS = 16384
+# A second more than the server gives a manual failover.
+FAILOVER_TIMEOUT = 6
 # Redis 6.2 always adds this to a node's port for its bus.
 BUS_OFFSET = 10_000
 # These and their bus ports lie below the ports that the system hands out by itself.
@@ -119,10 +121,10 @@ class Server:
 class Cluster:
     """Three primaries, each with so many replicas. Leaving the `with` ends them."""
 
-    def __init__(self, options="", *, replicas=0):
+    def __init__(self, options="", *, replicas=0, module=True):
         with ExitStack() as stack:
             self.nodes = [
-                stack.enter_context(Server(f"{CLUSTER_OPTIONS} {options}"))
+                stack.enter_context(Server(f"{CLUSTER_OPTIONS} {options}", module=module))
                 for _ in range(3 * (1 + replicas))
             ]
             self._join()
@@ -169,6 +171,23 @@ class Cluster:
             )
 
         wait_until("the nodes agree", agree)
+
+    def promote(self, replica, *how):
+        """Fails over to a replica, asking again each time that an attempt runs out of time."""
+        next_try = 0
+
+        def promoted():
+            nonlocal next_try
+            if replica.run("ROLE")[0] == "master":
+                return True
+            if time.monotonic() > next_try:
+                next_try = time.monotonic() + FAILOVER_TIMEOUT
+                with suppress(redis.ResponseError):
+                    replica.run("CLUSTER", "FAILOVER", *how)
+            return False
+
+        wait_until("the replica takes over", promoted)
+        self.settle()
 
     def owner(self, key):
         slot = key_slot(key.encode())
