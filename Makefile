@@ -104,11 +104,11 @@ fuzz-arguments:
 
 .PHONY: bench bench-instructions bench-set bench-stall
 
-bench: ## Race the native ZSET on real servers; ARGS= picks parts or adds --other MODULE.so
+bench: ## Race the native ZSET on real servers; ARGS= picks parts, or adds --trial or --other MODULE.so
 	@scripts/setup.sh build server benchmark
 	cargo bench --locked --bench race -- $(ARGS)
 
-bench-instructions: ## Count each command's instructions with callgrind; ARGS= names a build to compare with
+bench-instructions: ## Count each command's instructions with callgrind; ARGS= names a build to compare with, or queue
 	@scripts/setup.sh build server valgrind
 	cargo bench --locked --bench instructions -- $(ARGS)
 

@@ -3,7 +3,10 @@
 //!
 //! It counts from the server's call into the module until that returns, so the module API is
 //! included. The profiles stay in `target/callgrind` for `callgrind_annotate`.
+//!
+//! An argument is another build to compare with, or `queue` for the queue's commands instead.
 
+mod steady;
 #[path = "../tests/support/mod.rs"]
 mod support;
 
@@ -11,8 +14,9 @@ use std::path::{Path, PathBuf};
 use std::{env, fs};
 
 use rand::prelude::*;
+use serde_json::Value;
 
-use support::{Client, Launch, module_path};
+use support::{Client, Launch, Server, module_path};
 
 const COMMANDS: usize = 2000;
 
@@ -51,45 +55,101 @@ fn expand(line: &str, step: usize, (keys, size): (usize, usize), rng: &mut StdRn
     line.split(' ').map(word).collect::<Vec<_>>().join(" ")
 }
 
-/// The instructions a command, for each shape and then each row of [`WORK`].
-fn measure(module: &Path, folder: &Path) -> Vec<f64> {
-    fs::create_dir_all(folder).expect("a folder for the profiles");
-    let profile = folder.join("profile");
-    let callgrind = "valgrind -q --vgdb=no --tool=callgrind --trace-children=yes --collect-atstart=no \
-         --toggle-collect=*ModuleCommandDispatcher --dump-before=timeCommand";
-    let mut wrapper: Vec<_> = callgrind.split_whitespace().map(String::from).collect();
-    wrapper.push(format!("--callgrind-out-file={}", profile.display()));
-    let server = Launch::plain().module(module).under(wrapper).start();
-    let (mut client, mut dumps, mut counts) = (server.client(), 0, Vec::new());
-    let mut since_last = |client: &mut Client, name: &str| -> f64 {
-        client.run("TIME");
-        dumps += 1;
-        let path = folder.join(name.replace(' ', "-"));
-        fs::rename(profile.with_extension(dumps.to_string()), &path).expect("a profile");
+/// A server under callgrind.
+struct Counter {
+    client: Client,
+    server: Server,
+    folder: PathBuf,
+    dumps: usize,
+}
+
+impl Counter {
+    fn start(module: &Path, folder: &Path) -> Self {
+        fs::create_dir_all(folder).expect("a folder for the profiles");
+        let callgrind = "valgrind -q --vgdb=no --tool=callgrind --trace-children=yes --collect-atstart=no \
+             --toggle-collect=*ModuleCommandDispatcher --dump-before=timeCommand";
+        let mut wrapper: Vec<_> = callgrind.split_whitespace().map(String::from).collect();
+        wrapper.push(format!("--callgrind-out-file={}", folder.join("profile").display()));
+        let server = Launch::plain().module(module).under(wrapper).start();
+        Self { client: server.client(), server, folder: folder.into(), dumps: 0 }
+    }
+
+    /// The instructions since the last call, whose profile is kept as `name`.
+    fn since_last(&mut self, name: &str) -> f64 {
+        self.client.run("TIME");
+        self.dumps += 1;
+        let path = self.folder.join(name.replace(' ', "-"));
+        fs::rename(self.folder.join(format!("profile.{}", self.dumps)), &path).expect("a profile");
         let text = fs::read_to_string(path).expect("a profile");
         let total = text.lines().find_map(|line| line.strip_prefix("totals: "));
         total.and_then(|total| total.parse().ok()).expect("a total")
-    };
+    }
+
+    /// The instructions a command, and the replies.
+    fn each(&mut self, name: &str, lines: impl Iterator<Item = String>) -> (f64, Vec<Value>) {
+        let replies = self.client.run_all(lines);
+        (self.since_last(name) / replies.len() as f64, replies)
+    }
+}
+
+/// The instructions a command, for each shape and then each row of [`WORK`].
+fn measure(module: &Path, folder: &Path) -> Vec<f64> {
+    let (mut counter, mut counts) = (Counter::start(module, folder), Vec::new());
     for shape @ (keys, size) in SHAPES {
         let mut rng = StdRng::seed_from_u64(1);
-        client.run("FLUSHALL");
+        counter.client.run("FLUSHALL");
         for (key, members) in [("K", keys * size), ("few", size / 2), ("more", size)] {
             let line = format!("EXZADD {key} S F");
-            client.run_all((0..members).map(|step| expand(&line, step, shape, &mut rng)));
+            counter.client.run_all((0..members).map(|step| expand(&line, step, shape, &mut rng)));
         }
-        since_last(&mut client, "filling");
+        counter.since_last("filling");
         for (name, line) in WORK {
             let steps = if name == "union" { 20_000 / size } else { COMMANDS };
-            client.run_all((0..steps).map(|step| expand(line, step, shape, &mut rng)));
-            counts.push(since_last(&mut client, &format!("{name}-{size}")) / steps as f64);
+            let lines = (0..steps).map(|step| expand(line, step, shape, &mut rng));
+            counts.push(counter.each(&format!("{name}-{size}"), lines).0);
         }
     }
     counts
 }
 
+/// The manual's queue, with 200 jobs in flight at most, and then the costs that must not grow.
+fn queue(folder: &Path) {
+    let mut counter = Counter::start(&module_path(), folder);
+    let add =
+        |id: usize| format!("EXZADD jobs NX WITHDATA 0#{}#*#0#0#* job:{id:08} {id:0100}", id % 10);
+    counter.each("filling", (0..10_000).map(|id| add(10 * id + 1009)));
+    let claim = "EXBZCLAIM jobs US 1 DUE 3 INCR =-1#0#*+900000000#1#*#0 COUNT 1 WITHDATA";
+    let acknowledge = |job: &Value| {
+        let [id, score] = [0, 1].map(|at| job[0][at].as_str().expect("a job"));
+        format!("EXZREMIFEQ jobs ?#?#?#?#{} {id}", score.splitn(5, '#').last().expect("a token"))
+    };
+    // The first round builds the tables that scores are printed from.
+    let [_, [added, claimed, acknowledged]] = [(); 2].map(|()| {
+        let added = counter.each("add", (0..200).map(add)).0;
+        let (claimed, jobs) = counter.each("claim", std::iter::repeat_n(claim.into(), 200));
+        [added, claimed, counter.each("acknowledge", jobs.iter().map(acknowledge)).0]
+    });
+    println!("| Instructions | Add | Claim | Acknowledge |\n|---|---|---|---|");
+    println!("| A job of 100 bytes | {added:.0} | {claimed:.0} | {acknowledged:.0} |\n");
+
+    let _waiters = steady::prepare(|| counter.server.client(), 1_000_000);
+    counter.since_last("filling");
+    println!("| Instructions | | Beside | | Ratio |\n|---|---|---|---|---|");
+    for steady::Case { names: [name, beside], keys, command } in steady::CASES {
+        let [hard, easy] = keys.map(|key| {
+            let mut rng = StdRng::seed_from_u64(1);
+            counter.each(key, (0..COMMANDS / 4).map(|_| command(key, &mut rng))).0
+        });
+        println!("| {name} | {hard:.0} | {beside} | {easy:.0} | {:.2} |", hard / easy);
+    }
+}
+
 fn main() {
     let other = env::args().skip(1).find(|arg| arg != "--bench").map(PathBuf::from);
     let folder = PathBuf::from(env!("CARGO_TARGET_TMPDIR")).with_file_name("callgrind");
+    if other.as_deref() == Some(Path::new("queue")) {
+        return queue(&folder);
+    }
     let ours = measure(&module_path(), &folder);
     let other = other.map(|path| path.canonicalize().expect("a module to compare with"));
     let theirs = other.map(|module| measure(&module, &folder.join("other")));

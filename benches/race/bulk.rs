@@ -4,8 +4,11 @@ use std::ops::Range;
 
 use rand::prelude::*;
 
-use crate::contender::{Field, Pace, Round, quantile};
+use crate::contender::{Field, Pace};
 use crate::progress::progress;
+use crate::report::{table, time};
+use crate::round::{Round, median};
+use crate::scale::scaled;
 use crate::shape::{Members, Scores};
 use crate::wire::{Dialect, encode};
 
@@ -15,13 +18,13 @@ const ROUNDS: usize = 5;
 const SCORES: Scores = Scores::Spread;
 
 /// The median seconds inside a command, for each contender.
-pub struct BulkResult {
-    pub name: &'static str,
-    pub seconds: Vec<f64>,
+struct BulkResult {
+    name: &'static str,
+    seconds: Vec<f64>,
 }
 
 fn per_command(rounds: impl Iterator<Item = Round>) -> f64 {
-    quantile(rounds.map(|round| round.inside / round.commands as f64), 0.5)
+    median(rounds.map(|round| round.total() / round.commands as f64))
 }
 
 fn measure(
@@ -33,7 +36,7 @@ fn measure(
     progress(name);
     let mut rounds: Vec<_> = (0..ROUNDS)
         .map(|number| {
-            field.round(scores, Pace::Pipelined, |dialect| commands(number, dialect)).into_iter()
+            field.round(scores, Pace::Checked, |dialect| commands(number, dialect)).into_iter()
         })
         .collect();
     let seconds = field.0.iter().map(|_| per_command(rounds.iter_mut().filter_map(Iterator::next)));
@@ -64,10 +67,10 @@ fn everywhere(field: &mut Field, lines: &[String]) {
     field.0.iter_mut().for_each(|contender| _ = contender.client.run_all(lines));
 }
 
-pub fn race(field: &mut Field) -> Vec<BulkResult> {
+pub fn race(field: &mut Field) -> String {
     let mut results = Vec::new();
-    fill(field, "a", 0..500_000);
-    fill(field, "b", 250_000..750_000);
+    fill(field, "a", 0..scaled(500_000));
+    fill(field, "b", scaled(250_000)..scaled(750_000));
     everywhere(field, &["SAVE".into()]);
     results.push(measure(field, "RDB load of both keys, with freeing the old", SCORES, |_, _| {
         vec![encode("DEBUG RELOAD NOSAVE")]
@@ -78,8 +81,8 @@ pub fn race(field: &mut Field) -> Vec<BulkResult> {
         }));
     }
     results.push(measure(field, "remove a range of 1,000", SCORES, |round, dialect| {
-        let start = |step| (round * 50 + step) * 7919 % 200_000;
-        (0..50)
+        let start = |step| (round * 50 + step) * 7919 % scaled(200_000);
+        (0..scaled(50))
             .map(|step| {
                 dialect.encode(&format!("ZREMRANGEBYRANK a {} {}", start(step), start(step) + 999))
             })
@@ -87,20 +90,25 @@ pub fn race(field: &mut Field) -> Vec<BulkResult> {
     }));
     everywhere(field, &["FLUSHALL".into()]);
     results.push(queue(field));
-    results
+    let row = |result: BulkResult| {
+        let ratio = format!("{:.1}×", result.seconds[0] / result.seconds[1]);
+        let times = result.seconds.into_iter().map(time);
+        [result.name.into()].into_iter().chain(times).chain([ratio]).collect()
+    };
+    let header = [""].into_iter().chain(field.names()).chain(["ratio"]);
+    table("Bulk work, inside the command", header, results.into_iter().map(row))
 }
 
 fn queue(field: &mut Field) -> BulkResult {
-    const LENGTH: usize = 100_000;
-    const STEPS: usize = 40_000;
+    let (length, steps) = (scaled(100_000), scaled(20_000));
     let append = |job: usize, dialect: Dialect| {
         dialect.encode(&format!("ZADD queue {} job:{job}", 1_700_000_000_000 + job))
     };
     field.round(Scores::Timestamp, Pace::Pipelined, |dialect| {
-        (0..LENGTH).map(|job| append(job, dialect)).collect()
+        (0..length).map(|job| append(job, dialect)).collect()
     });
     measure(field, "queue of 100,000: append or pop", Scores::Timestamp, |round, dialect| {
-        let jobs = (0..STEPS).map(|step| LENGTH + round * STEPS + step);
+        let jobs = (0..steps).map(|step| length + round * steps + step);
         jobs.flat_map(|job| [append(job, dialect), dialect.encode("ZPOPMIN queue")]).collect()
     })
 }

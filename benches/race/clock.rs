@@ -3,15 +3,16 @@
 use std::thread::{self, sleep};
 use std::time::{Duration, Instant, SystemTime};
 
-use crate::contender::{Contender, quantile};
+use crate::contender::Contender;
 use crate::progress::progress;
 use crate::report::{table, time};
+use crate::round::quantile;
+use crate::scale::{million, scaled};
 use crate::shape::Members;
 use crate::support::{Client, Cluster};
 
 pub const NAME: &str = "clock";
 
-const MILLION: usize = 1_000_000;
 const DAY: Duration = Duration::from_secs(86_400);
 
 fn now() -> Duration {
@@ -23,14 +24,14 @@ fn fill(client: &mut Client, options: impl Fn(usize) -> String) {
     let pair = |id: usize| format!(" {}#7#{id} {}", id * 7919 % 1000, Members::Short.name(id));
     let pairs = |batch: usize| (100 * batch..100 * (batch + 1)).map(pair).collect::<String>();
     client.run_all(
-        (0..MILLION / 100).map(|batch| format!("EXZADD key{}{}", options(batch), pairs(batch))),
+        (0..million() / 100).map(|batch| format!("EXZADD key{}{}", options(batch), pairs(batch))),
     );
-    client.expect("EXZCARD key", MILLION);
+    client.expect("EXZCARD key", million());
 }
 
 fn lateness() -> String {
     let mut client = Contender::exzset();
-    let late = (0..1000).map(|step| {
+    let late = (0..scaled(1000) as u64).map(|step| {
         let due = now() + Duration::from_micros(2000 + step * 37 % 5000);
         client.client.run(&format!("EXZADD jobs {} job", due.as_micros()));
         assert!(client.client.run("EXBZCLAIM jobs US 0").is_array());
@@ -59,17 +60,26 @@ fn watch_expiry(client: &mut Client, deadline: Duration) -> String {
     format!("gone in {gone}; a client waits {tail} at the 99th percentile, and {worst} at worst")
 }
 
-fn one_key_expires() -> String {
-    let (mut server, deadline) = (Contender::exzset(), now() + Duration::from_secs(12));
-    fill(&mut server.client, |_| format!(" PXAT {}", deadline.as_millis()));
+/// A rehearsal shows how far off the deadline must be for the filling to end before it.
+fn expire(fill: impl Fn(&mut Client, Duration)) -> String {
+    let (mut server, start) = (Contender::exzset(), now());
+    fill(&mut server.client, start + DAY);
+    let span = (now() - start).mul_f64(1.5) + Duration::from_secs(1);
+    server.client.run("FLUSHALL");
+    let deadline = now() + span;
+    fill(&mut server.client, deadline);
     watch_expiry(&mut server.client, deadline)
 }
 
+fn one_key_expires() -> String {
+    expire(|client, deadline| fill(client, |_| format!(" PXAT {}", deadline.as_millis())))
+}
+
 fn many_keys_expire() -> String {
-    let (mut server, deadline) = (Contender::exzset(), now() + Duration::from_secs(5));
-    let add = |key| format!("EXZADD key{key} PXAT {} 1 member", deadline.as_millis());
-    server.client.run_all((0..100_000).map(add));
-    watch_expiry(&mut server.client, deadline)
+    expire(|client, deadline| {
+        let add = |key| format!("EXZADD key{key} PXAT {} 1 member", deadline.as_millis());
+        client.run_all((0..scaled(100_000)).map(add));
+    })
 }
 
 /// Fifty clients pipeline new members that live for 100 ms, while another reads the lag.
@@ -121,12 +131,12 @@ fn deadline_bytes() -> String {
     let bare = server.memory();
     server.client.run("DEL key");
     fill(&mut server.client, distant);
-    format!("{:.1} bytes", (server.memory() - bare) / MILLION as f64)
+    format!("{:.1} bytes", (server.memory() - bare) / million() as f64)
 }
 
 /// Each waiter has a key of its own, with a job that is due tomorrow.
 fn idle() -> String {
-    const SECONDS: f64 = 5.0;
+    const SECONDS: f64 = 3.0;
     let mut server = Contender::exzset();
     let mut waiters: Vec<_> = (0..1000).map(|_| server.connect()).collect();
     let share = |server: &mut Contender| {
@@ -161,5 +171,5 @@ pub fn measure() -> String {
         progress(name);
         vec![name.into(), case()]
     };
-    table("The clock", vec!["Case".into(), "Result".into()], cases.into_iter().map(row))
+    table("The clock", ["Case", "Result"], cases.map(row))
 }

@@ -1,6 +1,6 @@
 //! A server in the race, and how one round of commands is sent to it and timed.
 
-use std::collections::{HashMap, HashSet};
+use std::collections::HashMap;
 use std::io::{BufReader, Read, Write};
 use std::os::unix::net::UnixStream;
 use std::path::{Path, PathBuf};
@@ -8,6 +8,7 @@ use std::time::Instant;
 
 use redis::{Parser, Value};
 
+use crate::round::{Inside, Round};
 use crate::shape::Scores;
 use crate::support::{Client, Launch, Server};
 use crate::wire::{Dialect, encode, name};
@@ -15,30 +16,12 @@ use crate::wire::{Dialect, encode, name};
 const PIPELINE: usize = 500;
 const END: &[u8] = b"$7\r\n--end--\r\n";
 
-/// What a round took, in seconds.
-pub struct Round {
-    pub commands: usize,
-    /// By the server's own statistics, inside the commands.
-    pub inside: f64,
-    /// The same, by the name of the command in lower case.
-    pub by_command: HashMap<String, f64>,
-    pub cpu: f64,
-    pub wall: f64,
-    /// The slowest command in the server's slow log, or 0 if none reached it.
-    pub slowest: f64,
-    /// Each round trip, if the commands went one at a time.
-    pub trips: Vec<f64>,
-}
-
-pub fn quantile(values: impl Iterator<Item = f64>, share: f64) -> f64 {
-    let mut values: Vec<_> = values.collect();
-    values.sort_by(f64::total_cmp);
-    values[((values.len() - 1) as f64 * share).round() as usize]
-}
-
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Pace {
+    /// In batches, each timed by itself. The replies are dropped unread, but none may be an error.
     Pipelined,
+    /// In batches, timed together, and with the replies.
+    Checked,
     OneByOne,
 }
 
@@ -75,9 +58,13 @@ impl Contender {
         self.server.client()
     }
 
+    /// Without the slow log, the commands' histograms and the clients' buffers, which come and go.
     pub fn memory(&mut self) -> f64 {
-        self.client.run("SLOWLOG RESET");
-        self.client.info_number("memory", "used_memory")
+        let list =
+            self.client.run_all(["SLOWLOG RESET", "CLIENT LIST", "CONFIG RESETSTAT"]).remove(1);
+        let words = list.as_str().expect("a list").split_whitespace();
+        let buffers = words.filter_map(|word| word.strip_prefix("tot-mem=")?.parse::<f64>().ok());
+        self.client.info_number("memory", "used_memory") - buffers.sum::<f64>()
     }
 
     pub fn cpu(&mut self) -> f64 {
@@ -88,19 +75,35 @@ impl Contender {
             .sum()
     }
 
+    /// Loads a script, and returns the words that call it.
+    pub fn load(&mut self, script: &str) -> String {
+        let digest = self.client.call(["SCRIPT", "LOAD", script]);
+        format!("EVALSHA {}", digest.as_str().expect("a digest"))
+    }
+
     /// Returns the timings and the replies. Replies are parsed after the clock has stopped, or as
     /// they come where each is waited for.
     pub fn run(&mut self, commands: &[Vec<u8>], pace: Pace) -> (Round, Vec<Value>) {
-        let batches: Vec<_> = commands
-            .chunks(PIPELINE)
-            .map(|batch| [batch.concat(), encode("ECHO --end--")].concat())
-            .collect();
+        let statistics = encode("INFO commandstats");
+        let tail =
+            [if pace == Pace::Pipelined { &statistics[..] } else { &[] }, &encode("ECHO --end--")]
+                .concat();
+        let batches: Vec<_> =
+            commands.chunks(PIPELINE).map(|batch| [&batch.concat()[..], &tail].concat()).collect();
         self.client.run_all(["CONFIG RESETSTAT", "SLOWLOG RESET"]);
         let (cpu, start) = (self.cpu(), Instant::now());
-        let (mut wire, mut replies, mut trips) = (Vec::new(), Vec::new(), Vec::new());
+        let (mut wire, mut infos, mut replies, mut trips) = (vec![], vec![], vec![], vec![]);
         let mut parser = Parser::new();
         match pace {
-            Pace::Pipelined => batches.iter().for_each(|batch| self.exchange(batch, &mut wire)),
+            Pace::Pipelined => {
+                for batch in &batches {
+                    wire.clear();
+                    self.exchange(batch, &mut wire);
+                    let at = memchr::memmem::rfind(&wire, b"# Commandstats").expect("statistics");
+                    infos.push(String::from_utf8_lossy(&wire[at..]).into_owned());
+                }
+            }
+            Pace::Checked => batches.iter().for_each(|batch| self.exchange(batch, &mut wire)),
             Pace::OneByOne => {
                 let mut reader = BufReader::new(&self.stream);
                 for command in commands {
@@ -115,22 +118,14 @@ impl Contender {
         let wall =
             if trips.is_empty() { start.elapsed().as_secs_f64() } else { trips.iter().sum() };
         let cpu = self.cpu() - cpu;
-        let by_command = self.inside(commands);
-        let round = Round {
-            commands: commands.len(),
-            inside: by_command.values().sum(),
-            by_command,
-            cpu,
-            wall,
-            slowest: self.slowest(),
-            trips,
-        };
-
-        let mut unread = &wire[..];
-        while replies.len() < commands.len() {
-            replies.push(parser.parse_value(&mut unread).expect("a reply"));
+        if pace != Pace::Pipelined {
+            infos.extend(self.client.run("INFO commandstats").as_str().map(String::from));
+            let mut unread = &wire[..];
+            replies
+                .resize_with(commands.len(), || parser.parse_value(&mut unread).expect("a reply"));
         }
-        (round, replies)
+        let (inside, slowest) = (inside(commands, &infos), self.slowest());
+        (Round { commands: commands.len(), inside, cpu, wall, slowest, trips }, replies)
     }
 
     fn exchange(&mut self, batch: &[u8], wire: &mut Vec<u8>) {
@@ -144,20 +139,6 @@ impl Contender {
         wire.truncate(wire.len() - END.len());
     }
 
-    /// The seconds inside each command that was sent. What a script calls is in the script's time.
-    fn inside(&mut self, commands: &[Vec<u8>]) -> HashMap<String, f64> {
-        let stats = self.client.info("commandstats");
-        let sent: HashSet<_> = commands.iter().map(|command| name(command)).collect();
-        let seconds = |name: &[u8]| {
-            let name = String::from_utf8_lossy(name).to_lowercase();
-            let mut pairs = stats[&format!("cmdstat_{name}")].split(',');
-            let microseconds =
-                pairs.find_map(|pair| pair.strip_prefix("usec=")?.parse::<f64>().ok());
-            (name, microseconds.expect("a time") / 1e6)
-        };
-        sent.into_iter().map(seconds).collect()
-    }
-
     fn slowest(&mut self) -> f64 {
         let log = self.client.run("SLOWLOG GET 100000");
         let entries = log.as_array().expect("a log").iter();
@@ -166,6 +147,17 @@ impl Contender {
         });
         raced.filter_map(|entry| entry[2].as_f64()).fold(0.0, f64::max) / 1e6
     }
+}
+
+fn inside(commands: &[Vec<u8>], infos: &[String]) -> HashMap<String, Inside> {
+    let mut sent = HashMap::new();
+    commands.iter().for_each(|command| *sent.entry(name(command)).or_default() += 1);
+    let read = |(name, count)| {
+        let name = String::from_utf8_lossy(name).to_lowercase();
+        let inside = Inside::read(infos, &name, count);
+        (name, inside)
+    };
+    sent.into_iter().map(read).collect()
 }
 
 /// Whether a command is part of the work, rather than of the measuring.
@@ -192,15 +184,7 @@ impl Field {
         self.0.iter().map(|contender| contender.name).collect()
     }
 
-    pub fn server_version(&mut self) -> String {
-        let info = self.0[0].client.info("server");
-        info.get("valkey_version").map_or_else(
-            || format!("Redis {}", info["redis_version"]),
-            |version| format!("Valkey {version}"),
-        )
-    }
-
-    /// Runs one round on each contender in turn, and checks that their answers agree.
+    /// Runs one round on each contender in turn, and checks that the answers that were read agree.
     pub fn round(
         &mut self,
         scores: Scores,
@@ -222,7 +206,7 @@ impl Field {
 }
 
 /// Turns every score in a reply into the double that the native set holds.
-fn normalise(reply: &mut Value, scores: Scores, dialect: Dialect) {
+pub fn normalise(reply: &mut Value, scores: Scores, dialect: Dialect) {
     match reply {
         Value::Array(items) => items.iter_mut().for_each(|item| normalise(item, scores, dialect)),
         Value::BulkString(bytes) => {

@@ -2,21 +2,15 @@
 
 use rand::prelude::*;
 
-use crate::contender::{Contender, Pace, quantile};
+use crate::beside::Beside;
 use crate::progress::progress;
-use crate::report::{table, time};
+use crate::scale::million;
 use crate::shape::Members;
-use crate::wire::encode;
 
 pub const NAME: &str = "features";
 
-/// Many short rounds, so that both kinds of work meet the machine in the same moods.
-const ROUNDS: usize = 41;
-const MILLION: usize = 1_000_000;
 const BATCH: usize = 100;
 
-/// Makes one step of work, which may be several commands.
-type Work<'a> = &'a dyn Fn(&mut StdRng) -> Vec<String>;
 /// Writes three numbers as a score.
 type Spelling = fn([u32; 3]) -> String;
 
@@ -31,49 +25,14 @@ fn numbers(rng: &mut StdRng) -> [u32; 3] {
 }
 
 fn member(rng: &mut StdRng) -> String {
-    Members::Short.name(rng.random_range(0..MILLION))
+    Members::Short.name(rng.random_range(0..million()))
 }
 
 fn page(key: &str, start: usize, options: &str) -> String {
     format!("EXZRANGE {key} {start} {} REV WITHSCORES{options}", start + BATCH - 1)
 }
 
-struct Bench {
-    server: Contender,
-    rows: Vec<Vec<String>>,
-    seed: u64,
-}
-
-impl Bench {
-    /// Times so many steps of each kind of work, in alternating rounds.
-    fn compare(&mut self, names: [&str; 2], steps: usize, works: [Work<'_>; 2]) {
-        progress(names[0]);
-        let mut seconds = [(); 2].map(|()| Vec::new());
-        for _ in 0..ROUNDS {
-            for (work, seconds) in works.iter().zip(&mut seconds) {
-                self.seed += 1;
-                let mut rng = StdRng::seed_from_u64(self.seed);
-                let lines = (0..steps).flat_map(|_| work(&mut rng));
-                let commands: Vec<_> = lines.map(|line| encode(&line)).collect();
-                let (round, replies) = self.server.run(&commands, Pace::Pipelined);
-                replies.into_iter().for_each(|reply| _ = reply.extract_error().expect(names[0]));
-                seconds.push(round.inside / steps as f64);
-            }
-        }
-        self.row(names, seconds.map(|all| quantile(all.into_iter(), 0.5)), time);
-    }
-
-    fn row(&mut self, names: [&str; 2], values: [f64; 2], show: fn(f64) -> String) {
-        let ratio = format!("{:.2}", values[0] / values[1]);
-        self.rows.push(vec![
-            names[0].into(),
-            show(values[0]),
-            names[1].into(),
-            show(values[1]),
-            ratio,
-        ]);
-    }
-
+impl Beside {
     /// Returns the bytes a member. `target` is a key and any options.
     fn fill(&mut self, target: &str, members: usize, spelling: Spelling) -> f64 {
         progress(&format!("filling {target}"));
@@ -97,7 +56,8 @@ impl Bench {
             [
                 &|rng| {
                     vec![format!(
-                        "EXZADD board KEEPMAX {MILLION} -1#5#{} x{}",
+                        "EXZADD board KEEPMAX {} -1#5#{} x{}",
+                        million(),
                         numbers(rng)[2],
                         member(rng)
                     )]
@@ -106,7 +66,7 @@ impl Bench {
             ],
         );
         let any_page = |rng: &mut StdRng, options| {
-            vec![page("board", rng.random_range(0..MILLION - BATCH), options)]
+            vec![page("board", rng.random_range(0..million() - BATCH), options)]
         };
         for options in [" WITHRANKS", " WITHRANKS TIES COMPETITION", " WITHRANKS TIES DENSE"] {
             let name = format!("Page of 100 `{}`", options.trim());
@@ -159,7 +119,7 @@ impl Bench {
 
     /// Compares two boards that hold the same numbers.
     fn boards(&mut self, names: [&str; 2], boards: [(&str, Spelling); 2]) {
-        let bytes = boards.map(|(target, spelling)| self.fill(target, MILLION, spelling));
+        let bytes = boards.map(|(target, spelling)| self.fill(target, million(), spelling));
         self.row([&format!("{}: bytes a member", names[0]), names[1]], bytes, |bytes| {
             format!("{bytes:.1}")
         });
@@ -170,7 +130,7 @@ impl Bench {
             ("update", 4000, |key, spell, rng| {
                 format!("EXZADD {key} {} {}", spell(numbers(rng)), member(rng))
             }),
-            ("page100", 200, |key, _, rng| page(key, rng.random_range(0..MILLION - BATCH), "")),
+            ("page100", 200, |key, _, rng| page(key, rng.random_range(0..million() - BATCH), "")),
             ("incr", 4000, |key, spell, rng| {
                 format!("EXZINCRBY {key} {} {}", spell([1, 7, 0]), member(rng))
             }),
@@ -183,7 +143,8 @@ impl Bench {
         self.server.client.run("DEL a b");
     }
 
-    fn batches(&mut self, size: &str, members: usize) {
+    fn batches(&mut self) {
+        let members = million();
         self.fill("a", members, INTEGERS);
         let ids = [("updates", 0..members), ("inserts", members..1000 * members)];
         for (name, ids) in ids {
@@ -192,7 +153,7 @@ impl Bench {
                 format!(" {} {}", INTEGERS(numbers(rng)), Members::Short.name(id))
             };
             self.compare(
-                [&format!("100 {name} in one `EXZADD`, at {size}"), "Sent alone"],
+                [&format!("100 {name} in one `EXZADD`"), "Sent alone"],
                 100,
                 [
                     &|rng| {
@@ -210,14 +171,14 @@ impl Bench {
 
     fn intersections(&mut self) {
         self.fill("few", BATCH, INTEGERS);
-        let mut ids: Vec<_> = (0..MILLION).collect();
+        let mut ids: Vec<_> = (0..million()).collect();
         ids.shuffle(&mut StdRng::seed_from_u64(4));
         let add = |key: &str, ids: &[usize]| {
             let members: Vec<_> = ids.iter().map(|&id| Members::Short.name(id)).collect();
             format!("SADD {key} {}", members.join(" "))
         };
         let circles =
-            ids.chunks(BATCH).zip(0..1000).map(|(ids, n)| add(&format!("friends{n}"), ids));
+            ids.chunks(BATCH).cycle().zip(0..1000).map(|(ids, n)| add(&format!("friends{n}"), ids));
         self.server
             .client
             .run_all(ids.chunks(BATCH).map(|ids| add("everyone", ids)).chain(circles));
@@ -238,8 +199,8 @@ impl Bench {
 }
 
 pub fn measure() -> String {
-    let mut bench = Bench { server: Contender::exzset(), rows: Vec::new(), seed: 0 };
-    bench.fill("board", MILLION, INTEGERS);
+    let mut bench = Beside::start();
+    bench.fill("board", million(), INTEGERS);
     bench.screens();
     bench.intersections();
     bench.server.client.run("FLUSHALL");
@@ -248,12 +209,6 @@ pub fn measure() -> String {
         [("a SCHEMA high#low#low", INTEGERS), ("b", NEGATED)],
     );
     bench.boards(["Two decimals", "Integers"], [("a", DECIMALS), ("b", INTEGERS)]);
-    bench.batches("1m", MILLION);
-    bench.batches("10m", 10 * MILLION);
-    let header = ["Work", "", "Beside", "", "Ratio"].map(String::from);
-    table(
-        "Features at a million members, inside the command",
-        header.into(),
-        bench.rows.into_iter(),
-    )
+    bench.batches();
+    bench.table("Features at a million members, inside the command")
 }

@@ -4,18 +4,18 @@
 use rand::prelude::*;
 use redis::Value;
 
-use crate::contender::{Contender, Field, Pace, quantile};
+use crate::contender::{Contender, Field, Pace};
 use crate::progress::progress;
-use crate::report::{table, time};
+use crate::report::{cell, table, time};
+use crate::round::{Round, median};
+use crate::scale::{million, scaled};
 use crate::shape::Members;
-use crate::support::unlatin1;
 use crate::wire::{Dialect, encode};
 
 pub const NAME: &str = "jobs";
 
 const ROUNDS: usize = 5;
-const STEPS: usize = 4000;
-const BOARD: usize = 1_000_000;
+const STEPS: usize = 2000;
 
 /// Keeps the greater points, and of equal ones the earlier. A counter is cheaper than `TIME`.
 const SUBMIT: &str = "
@@ -76,10 +76,10 @@ const JOBS: [Job; 3] = [
     Job {
         name: "Read a page of 100 with shared ranks, from a million",
         script: PAGE,
-        members: BOARD,
-        score: |id, _| (id * 7919 % BOARD / 4).to_string(),
+        members: 1_000_000,
+        score: |id, _| (id * 7919 % million() / 4).to_string(),
         step: |_, rng, dialect| {
-            let start = rng.random_range(0..BOARD - 100);
+            let start = rng.random_range(0..million() - 100);
             let ranks = format!("{start} {}", start + 99);
             vec![match dialect {
                 Dialect::Native => format!("LUA 1 key {ranks}"),
@@ -117,41 +117,37 @@ fn prepare(contender: &mut Contender, job: &Job) -> String {
             Members::Short.name(id)
         ))
     };
-    contender.run(&Vec::from_iter((0..job.members).map(add)), Pace::Pipelined);
-    let digest = contender.client.call([&b"SCRIPT"[..], b"LOAD", &unlatin1(job.script)]);
-    format!("EVALSHA {}", digest.as_str().expect("a digest"))
+    contender.run(&Vec::from_iter((0..scaled(job.members)).map(add)), Pace::Pipelined);
+    contender.load(job.script)
 }
 
 fn race(field: &mut [Contender], job: &Job) -> Vec<String> {
     progress(job.name);
     let calls: Vec<_> = field.iter_mut().map(|contender| prepare(contender, job)).collect();
-    let mut rounds = [(); 2].map(|()| Vec::new());
+    let (mut rounds, count) = ([(); 2].map(|()| Vec::new()), scaled(STEPS));
     for number in 0..ROUNDS {
         let mut answers: Vec<Vec<Value>> = Vec::new();
         for ((contender, call), rounds) in field.iter_mut().zip(&calls).zip(&mut rounds) {
             let mut rng = StdRng::seed_from_u64(number as u64);
-            let steps = number * STEPS..(number + 1) * STEPS;
+            let steps = number * count..(number + 1) * count;
             let lines = steps.flat_map(|step| (job.step)(step, &mut rng, contender.dialect));
             let commands: Vec<_> = lines.map(|line| encode(&line.replace("LUA", call))).collect();
-            let (round, replies) = contender.run(&commands, Pace::OneByOne);
-            replies.into_iter().for_each(|reply| _ = reply.extract_error().expect(job.name));
+            let round = contender.run(&commands, Pace::OneByOne).0;
             let members = contender.dialect.encode("ZRANGE key 0 9999");
             answers.push(contender.run(&[members], Pace::OneByOne).1);
             rounds.push(round);
         }
         assert!(answers[0] == answers[1], "the keys differ after: {}", job.name);
     }
-    let cell = |part: fn(&crate::contender::Round) -> f64| {
-        let [lua, ours] =
-            rounds.each_ref().map(|all| quantile(all.iter().map(part), 0.5) / STEPS as f64);
-        format!("{} / {} ({:.1}×)", time(lua), time(ours), lua / ours)
+    let both = |part: fn(&Round) -> f64| {
+        cell(rounds.iter().map(|all| median(all.iter().map(part)) / count as f64), time)
     };
-    vec![job.name.into(), cell(|round| round.wall), cell(|round| round.inside)]
+    vec![job.name.into(), both(|round| round.wall), both(Round::total)]
 }
 
 pub fn measure() -> String {
     let mut field = Field::start(None);
-    let header = ["Job", "Round trips", "Inside the commands"].map(String::from);
+    let header = ["Job", "Round trips", "Inside the commands"];
     let rows = JOBS.iter().map(|job| race(&mut field.0, job));
-    table("Whole jobs: Lua on the native ZSET / exzset", header.into(), rows)
+    table("Whole jobs: Lua on the native ZSET / exzset", header, rows)
 }

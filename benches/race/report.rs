@@ -1,6 +1,5 @@
 //! The results as Markdown.
 
-use crate::bulk::BulkResult;
 use crate::contender::Contender;
 use crate::single::{Figures, Operation, ShapeResult};
 
@@ -19,21 +18,26 @@ pub fn rate(seconds: f64) -> String {
 }
 
 /// Every contender's value, then the native set's over exzset's, so that above 1 exzset is better.
-fn cell(values: impl Iterator<Item = f64>, show: fn(f64) -> String) -> String {
-    let values: Vec<_> = values.collect();
+pub fn cell(values: impl IntoIterator<Item = f64>, show: fn(f64) -> String) -> String {
+    let values: Vec<_> = values.into_iter().collect();
     let shown: Vec<_> = values.iter().map(|&value| show(value)).collect();
     format!("{} ({:.1}×)", shown.join(" / "), values[0] / values[1])
 }
 
-pub fn table(title: &str, header: Vec<String>, rows: impl Iterator<Item = Vec<String>>) -> String {
+pub fn table(
+    title: &str,
+    header: impl IntoIterator<Item = impl Into<String>>,
+    rows: impl IntoIterator<Item = Vec<String>>,
+) -> String {
+    let header: Vec<_> = header.into_iter().map(Into::into).collect();
     let rule = vec!["---".into(); header.len()];
     let lines =
         [header, rule].into_iter().chain(rows).map(|cells| format!("| {} |\n", cells.join(" | ")));
     format!("\n## {title}\n\n{}", lines.collect::<String>())
 }
 
-fn summary(results: &[ShapeResult]) -> String {
-    let header = ["shape".into()]
+pub fn summary(results: &[ShapeResult]) -> String {
+    let header = ["shape".to_owned()]
         .into_iter()
         .chain(Operation::ALL.map(Operation::name))
         .chain(["bytes a member".into()]);
@@ -43,21 +47,17 @@ fn summary(results: &[ShapeResult]) -> String {
         let bytes = cell(result.bytes.iter().copied(), |bytes| format!("{bytes:.0}"));
         [result.name.into()].into_iter().chain(ratios).chain([bytes]).collect()
     };
-    table(
-        "Native time over exzset's, inside the command",
-        header.collect(),
-        results.iter().map(row),
-    )
+    table("Native time over exzset's, inside the command", header, results.iter().map(row))
 }
 
-fn detail(result: &ShapeResult) -> String {
+pub fn detail(result: &ShapeResult) -> String {
     type Column = (&'static str, fn(&Figures) -> f64, fn(f64) -> String);
     let columns: [Column; 7] = [
         ("inside", |figures| figures.inside, time),
         ("server CPU", |figures| figures.cpu, time),
         ("pipelined", |figures| figures.pipelined, rate),
         ("unpipelined", |figures| figures.unpipelined, rate),
-        ("p99.9 round trip", |figures| figures.p999, time),
+        ("p99 round trip", |figures| figures.p99, time),
         ("worst round trip", |figures| figures.worst, time),
         (
             "slowest inside, at most",
@@ -71,34 +71,6 @@ fn detail(result: &ShapeResult) -> String {
             .chain(columns.map(|(_, value, show)| cell(all.iter().map(value), show)))
             .collect()
     };
-    let header = [""].into_iter().chain(columns.map(|column| column.0)).map(String::from);
-    table(
-        result.name,
-        header.collect(),
-        Operation::ALL.into_iter().zip(&result.operations).map(row),
-    )
-}
-
-pub fn markdown(
-    server: &str,
-    names: &[&str],
-    results: &[ShapeResult],
-    bulk: &[BulkResult],
-) -> String {
-    let mut text =
-        format!("# {server}\n\nCells are {}. A ratio above 1 favours exzset.\n", names.join(" / "));
-    if !results.is_empty() {
-        text += &summary(results);
-        text.extend(results.iter().map(detail));
-    }
-    if !bulk.is_empty() {
-        let row = |result: &BulkResult| {
-            let ratio = format!("{:.1}×", result.seconds[0] / result.seconds[1]);
-            let times = result.seconds.iter().copied().map(time);
-            [result.name.into()].into_iter().chain(times).chain([ratio]).collect()
-        };
-        let header = [""].iter().chain(names).chain(&["ratio"]).map(|&name| name.into());
-        text += &table("Bulk work, inside the command", header.collect(), bulk.iter().map(row));
-    }
-    text
+    let header = [""].into_iter().chain(columns.map(|column| column.0));
+    table(result.name, header, Operation::ALL.into_iter().zip(&result.operations).map(row))
 }

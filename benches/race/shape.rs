@@ -3,6 +3,7 @@
 
 use rand::prelude::*;
 
+use crate::scale::scaled;
 use crate::wire::Dialect;
 
 #[derive(Clone, Copy)]
@@ -33,8 +34,12 @@ impl Scores {
         }
     }
 
-    /// An increment to the first dimension, the only one that cannot carry when packed.
+    /// Of three integers, a third of the increments leave the first alone. Those seldom move a
+    /// member far, and the native set often changes the score in place.
     pub fn increment(self, rng: &mut StdRng) -> Vec<f64> {
+        if matches!(self, Self::Spread | Self::Ties) {
+            return [3, 9, 1].map(|limit| rng.random_range(0..limit).into()).into();
+        }
         let mut increment = vec![0.0; self.draw(rng).len()];
         increment[0] = rng.random_range(1..4).into();
         increment
@@ -75,6 +80,7 @@ impl Members {
     }
 }
 
+#[derive(Clone, Copy)]
 pub struct Shape {
     pub name: &'static str,
     pub keys: usize,
@@ -82,6 +88,21 @@ pub struct Shape {
     pub size: usize,
     pub scores: Scores,
     pub members: Members,
+    /// How often it is raced, each time on new servers.
+    pub runs: usize,
+}
+
+impl Shape {
+    const fn five_times(self) -> Self {
+        Self { runs: 5, ..self }
+    }
+
+    pub fn scaled(self) -> Self {
+        match self.keys {
+            1 => Self { size: scaled(self.size), ..self },
+            keys => Self { keys: scaled(keys), ..self },
+        }
+    }
 }
 
 const fn shape(
@@ -91,15 +112,15 @@ const fn shape(
     scores: Scores,
     members: Members,
 ) -> Shape {
-    Shape { name, keys, size, scores, members }
+    Shape { name, keys, size, scores, members, runs: 1 }
 }
 
 const MILLION: usize = 1_000_000;
 
 pub const SHAPES: [Shape; 9] = [
-    shape("20", 5000, 20, Scores::Spread, Members::Short),
-    shape("10k", 1, 10_000, Scores::Spread, Members::Short),
-    shape("1m", 1, MILLION, Scores::Spread, Members::Short),
+    shape("20", 5000, 20, Scores::Spread, Members::Short).five_times(),
+    shape("10k", 1, 10_000, Scores::Spread, Members::Short).five_times(),
+    shape("1m", 1, MILLION, Scores::Spread, Members::Short).five_times(),
     shape("10m", 1, 10 * MILLION, Scores::Spread, Members::Short),
     shape("ties", 1, MILLION, Scores::Ties, Members::Short),
     shape("uuid", 1, MILLION, Scores::Spread, Members::Uuid),

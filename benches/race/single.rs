@@ -1,45 +1,54 @@
-//! The commands on one member or one page, over a key's whole life: filled, used, and emptied.
+//! The commands on one member or one page, over a key's whole life: filled, used, and thinned.
 
 use std::ops::Range;
 
 use rand::prelude::*;
 
-use crate::contender::{Field, Pace, Round, quantile};
+use crate::contender::{Field, Pace};
 use crate::progress::progress;
+use crate::round::{Round, median, quantile};
+use crate::scale::scaled;
 use crate::shape::Shape;
 use crate::wire::Dialect;
 
-const ROUNDS: usize = 5;
-const ROUND_COMMANDS: usize = 40_000;
-/// Filling and emptying alternate between the contenders in slices of this many members.
+const ROUNDS: usize = 3;
+const ROUND_COMMANDS: usize = 15_000;
+/// So many go one at a time, and their answers are compared.
+const CHECKED: usize = 500;
+/// Filling alternates between the contenders in slices of this many members.
 const SLICE: usize = 200_000;
+/// Half of the members are removed, but no more than this.
+const MOST_REMOVED: usize = 50_000;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Operation {
     Insert,
     Score,
     Rank,
-    Update,
-    Incr,
     Count,
     Top10,
     /// With an update before each read, as on a board in play. Only the read is timed inside.
     Top10Live,
+    Top100Live,
     Page100,
+    Update,
+    /// No read may follow it: a packed score can carry, and then the orders differ.
+    Incr,
     Remove,
 }
 
 impl Operation {
-    pub const ALL: [Self; 10] = [
+    pub const ALL: [Self; 11] = [
         Self::Insert,
         Self::Score,
         Self::Rank,
-        Self::Update,
-        Self::Incr,
         Self::Count,
         Self::Top10,
         Self::Top10Live,
+        Self::Top100Live,
         Self::Page100,
+        Self::Update,
+        Self::Incr,
         Self::Remove,
     ];
 
@@ -47,30 +56,29 @@ impl Operation {
         format!("{self:?}").replace("Live", "_live").to_lowercase()
     }
 
-    /// Whether it goes through every member once, at a cost that changes along the way.
+    /// Whether it comes to each member at most once, at a cost that changes along the way.
     fn sweeps(self) -> bool {
         matches!(self, Self::Insert | Self::Remove)
     }
 
+    fn is_live(self) -> bool {
+        matches!(self, Self::Top10Live | Self::Top100Live)
+    }
+
     /// The pipelined rounds, then the unpipelined one, as ranges of step numbers.
     fn plan(self, members: usize) -> Vec<(Pace, Range<usize>)> {
-        let (size, pipelined, unpipelined) = match self {
-            _ if self.sweeps() => {
-                (SLICE, members - (members / 10).min(10_000), (members / 10).min(10_000))
-            }
-            Self::Page100 => (ROUND_COMMANDS / 20, ROUNDS * ROUND_COMMANDS / 20, 3000),
-            _ => (ROUND_COMMANDS, ROUNDS * ROUND_COMMANDS, 10_000),
+        let checked = scaled(CHECKED);
+        let rounds = |size| (scaled(size), ROUNDS * scaled(size));
+        let (size, end) = match self {
+            Self::Insert => (SLICE, members - checked),
+            Self::Remove => (SLICE, MOST_REMOVED.min(members / 2)),
+            Self::Top10 | Self::Top10Live => rounds(ROUND_COMMANDS / 2),
+            Self::Top100Live | Self::Page100 => rounds(ROUND_COMMANDS / 10),
+            _ => rounds(ROUND_COMMANDS),
         };
-        // The unpipelined round runs while the key is full: last when filling, first when emptying.
-        let (first, single) = if self == Self::Remove { (unpipelined, 0) } else { (0, pipelined) };
-        let end = first + pipelined;
-        let mut plan: Vec<_> = (first..end)
-            .step_by(size)
-            .map(|start| (Pace::Pipelined, start..end.min(start + size)))
-            .collect();
-        plan.push((Pace::OneByOne, single..single + unpipelined));
-        plan.sort_by_key(|(_, steps)| steps.start);
-        plan
+        let starts = (0..end).step_by(size);
+        let pipelined = starts.map(|start| (Pace::Pipelined, start..end.min(start + size)));
+        pipelined.chain([(Pace::OneByOne, end..end + checked)]).collect()
     }
 
     fn command(self, shape: &Shape, id: usize, rng: &mut StdRng, dialect: Dialect) -> String {
@@ -89,6 +97,7 @@ impl Operation {
                 format!("ZCOUNT k{key} {} {}", text(min), text(max))
             }
             Self::Top10 | Self::Top10Live => format!("ZREVRANGE k{key} 0 9 WITHSCORES"),
+            Self::Top100Live => format!("ZREVRANGE k{key} 0 99 WITHSCORES"),
             Self::Page100 => {
                 let start = rng.random_range(0..=shape.size.saturating_sub(100));
                 format!("ZREVRANGE k{key} {start} {} WITHSCORES", start + 99)
@@ -106,7 +115,7 @@ pub struct Figures {
     pub pipelined: f64,
     pub unpipelined: f64,
     /// Of the unpipelined round trips.
-    pub p999: f64,
+    pub p99: f64,
     pub worst: f64,
     /// The longest that any command of any round took inside the server.
     pub slowest: f64,
@@ -115,32 +124,45 @@ pub struct Figures {
 impl Figures {
     fn new(operation: Operation, rounds: Vec<Round>) -> Self {
         let slowest = rounds.iter().map(|round| round.slowest).fold(0.0, f64::max);
-        let (pipelined, single): (Vec<_>, Vec<_>) =
-            rounds.into_iter().partition(|round| round.trips.is_empty());
+        let (single, pipelined) = rounds.split_last().expect("rounds");
         let each = |time: fn(&Round) -> f64| {
             if operation.sweeps() {
                 pipelined.iter().map(time).sum::<f64>()
                     / pipelined.iter().map(|round| round.commands).sum::<usize>() as f64
             } else {
-                quantile(pipelined.iter().map(|round| time(round) / round.commands as f64), 0.5)
+                median(pipelined.iter().map(|round| time(round) / round.commands as f64))
             }
         };
-        let trips = || single[0].trips.iter().copied();
+        let inside = match operation {
+            // A median would leave out the rare steps that grow or shrink a table.
+            _ if operation.sweeps() => each(Round::total),
+            _ if operation.is_live() => each(|round| {
+                let read = round.inside.iter().find(|(name, _)| name.ends_with("zrevrange"));
+                2.0 * read.expect("a read").1.typical
+            }),
+            _ => each(Round::typical),
+        };
         Self {
-            inside: if operation == Operation::Top10Live {
-                each(|round| {
-                    let mut times = round.by_command.iter();
-                    2.0 * times.find(|(name, _)| name.ends_with("zrevrange")).expect("a read").1
-                })
-            } else {
-                each(|round| round.inside)
-            },
+            inside,
             cpu: each(|round| round.cpu),
             pipelined: each(|round| round.wall),
-            unpipelined: single[0].wall / single[0].commands as f64,
-            p999: quantile(trips(), 0.999),
-            worst: quantile(trips(), 1.0),
+            unpipelined: single.wall / single.commands as f64,
+            p99: quantile(single.trips.iter().copied(), 0.99),
+            worst: quantile(single.trips.iter().copied(), 1.0),
             slowest,
+        }
+    }
+
+    fn median(runs: &[&Self]) -> Self {
+        let of = |figure: fn(&Self) -> f64| median(runs.iter().map(|run| figure(run)));
+        Self {
+            inside: of(|run| run.inside),
+            cpu: of(|run| run.cpu),
+            pipelined: of(|run| run.pipelined),
+            unpipelined: of(|run| run.unpipelined),
+            p99: of(|run| run.p99),
+            worst: of(|run| run.worst),
+            slowest: of(|run| run.slowest),
         }
     }
 }
@@ -153,7 +175,23 @@ pub struct ShapeResult {
     pub operations: Vec<Vec<Figures>>,
 }
 
-pub fn race(field: &mut Field, shape: &Shape) -> ShapeResult {
+/// The medians of the shape's runs. A native skiplist draws its heights afresh in each.
+pub fn race(start: impl Fn() -> Field, shape: &Shape) -> ShapeResult {
+    let runs: Vec<_> = (0..shape.runs).map(|_| run(&mut start(), &shape.scaled())).collect();
+    let contenders = || 0..runs[0].bytes.len();
+    let figures = |operation: usize, at: usize| {
+        Figures::median(&Vec::from_iter(runs.iter().map(|run| &run.operations[operation][at])))
+    };
+    ShapeResult {
+        name: shape.name,
+        bytes: contenders().map(|at| median(runs.iter().map(|run| run.bytes[at]))).collect(),
+        operations: (0..Operation::ALL.len())
+            .map(|operation| contenders().map(|at| figures(operation, at)).collect())
+            .collect(),
+    }
+}
+
+fn run(field: &mut Field, shape: &Shape) -> ShapeResult {
     let members = shape.keys * shape.size;
     let mut order: Vec<_> = (0..members).collect();
     let mut result = ShapeResult { name: shape.name, bytes: Vec::new(), operations: Vec::new() };
@@ -171,20 +209,14 @@ pub fn race(field: &mut Field, shape: &Shape) -> ShapeResult {
         }
         let plan = operation.plan(members);
         let mut rounds: Vec<_> = field.0.iter().map(|_| Vec::new()).collect();
+        progress(&format!("{}: {}", shape.name, operation.name()));
         for (number, (pace, steps)) in plan.iter().enumerate() {
-            progress(&format!(
-                "{}: {}, round {} of {}",
-                shape.name,
-                operation.name(),
-                number + 1,
-                plan.len()
-            ));
             let round = field.round(shape.scores, *pace, |dialect| {
                 let mut rng = StdRng::seed_from_u64((operation as u64) << 32 | number as u64);
                 let command = |step: usize| {
                     let id =
                         if operation.sweeps() { order[step] } else { rng.random_range(0..members) };
-                    let write = (operation == Operation::Top10Live).then_some(Operation::Update);
+                    let write = operation.is_live().then_some(Operation::Update);
                     let mut encode =
                         |one: Operation| dialect.encode(&one.command(shape, id, &mut rng, dialect));
                     write.map(&mut encode).into_iter().chain([encode(operation)])
