@@ -7,3 +7,4 @@ mod examples;
 mod links;
 mod migration;
 mod page;
+mod queue;
