@@ -44,6 +44,11 @@ lint: ## Check formatting and lints
 	cargo clippy --locked --all-targets -- -D warnings
 	cargo check --locked
 
+.PHONY: lint-workflow
+
+lint-workflow: ## Check the GitHub workflow with actionlint, from conda-forge
+	@scripts/lint-workflow.sh "$(TARGET)"
+
 # Examples
 
 .PHONY: cluster cluster-bench
