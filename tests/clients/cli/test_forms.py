@@ -1,6 +1,7 @@
 """A file as people save or type it gives the clean file's key, or a message with the cause."""
 
 import codecs
+import random
 import re
 import unicodedata
 from functools import partial
@@ -243,3 +244,22 @@ def test_the_end_of_a_long_file_settles_its_start(exzset):
     path = exzset.file(f"name;points\n{rows}René;0,5\n".encode("cp1252"))
     assert "encoding: windows-1252" in exzset.ok("import", "k", path)
     assert exzset.target.run("EXZMSCORE", "k", "p0", "René") == ["1200", "0.5"]
+
+
+def test_a_damaged_file_is_loaded_or_refused_in_one_line(exzset):
+    rng = random.Random(22)
+    files = [form if isinstance(form, bytes) else form.encode() for form in SAME.values()]
+    pieces = [b"", b"\xff", *(piece.encode() for piece in [*"\n\r\0\t ,;\"'.-+e(²\u0663", ":int"])]
+    statuses = set()
+    for _ in range(300):
+        content = bytearray(rng.choice(files)[: rng.choice([20, 1000, 1000])])
+        for _ in range(rng.randrange(1, 5)):
+            at = rng.randrange(len(content) + 1)
+            content[at : at + rng.randrange(4)] = rng.choice(pieces)
+        exzset.target.flush()
+        outcome = exzset("import", "k", exzset.file(content))
+        assert outcome.err.count("\n") == outcome.status, content
+        assert "not a valid format" not in outcome.err, content
+        assert exzset.keys() == ([] if outcome.status else ["k"]), content
+        statuses.add(outcome.status)
+    assert statuses == {0, 1}

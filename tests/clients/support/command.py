@@ -5,6 +5,7 @@ import json
 import os
 import pty
 import select
+import signal
 import subprocess
 import sys
 from contextlib import contextmanager, redirect_stderr, redirect_stdout, suppress
@@ -70,6 +71,8 @@ class Command:
     def process(self, *words, env=(), **streams):
         environment = os.environ | {"REDIS_URL": self.target.url} | dict(env)
         streams = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.PIPE) | streams
+        # A shell's background job ignores Ctrl-C, and so would its children, unless it is handled.
+        signal.signal(signal.SIGINT, signal.default_int_handler)
         with subprocess.Popen([*COMMAND, *map(str, words)], env=environment, **streams) as process:
             try:
                 yield process

@@ -1,5 +1,6 @@
 """The subcommands and their options."""
 
+import gc
 import io
 import os
 import signal
@@ -11,12 +12,14 @@ from typing import Any, TypeVar
 import click
 from redis.exceptions import AuthenticationError, RedisClusterException, RedisError
 
+from exzset import Queue
+
 from .columns import Choices
-from .errors import CommandError
+from .errors import CommandError, quoted
 from .exporting import export_key
 from .importing import Reading, import_file
 from .keys import find_keys
-from .listings import BoardView, ImportReport, KeyList, Trouble
+from .listings import BoardView, ImportReport, KeyList, QueueView, Trouble
 from .numbers import DecimalMark
 from .rows import Reader
 from .server import Server
@@ -126,6 +129,42 @@ def show(
     settings.report(read, watch=watch)
 
 
+class _Undecoded:
+    """A queue may use any codec, so its jobs' data is shown as it is stored."""
+
+    def dumps(self, value: bytes) -> bytes:
+        return value
+
+    def loads(self, stored: bytes) -> bytes:
+        return stored
+
+
+@exzset.command()
+@click.argument("name")
+@click.option(
+    "--top",
+    type=click.IntRange(0, 10_000),
+    default=10,
+    metavar="N",
+    help="Failed jobs to list.  [default: 10]",
+)
+@_watch
+@_shared_options
+@click.pass_obj
+def queue(settings: Settings, name: str, top: int, watch: bool) -> None:
+    """Show a queue's counts and its failed jobs."""
+    client = Server(settings.url).client
+
+    def read() -> QueueView:
+        try:
+            jobs = Queue(client, name, codec=_Undecoded())
+            return QueueView(name, jobs.stats(), jobs.failed(top))
+        except (ValueError, TypeError) as error:
+            raise CommandError(f"{quoted(name)} is not a queue: {error}") from None
+
+    settings.report(read, watch=watch)
+
+
 @exzset.command()
 @click.argument("key", type=os.fsencode)
 @click.argument("file", default="-")
@@ -211,7 +250,7 @@ def run(arguments: list[str]) -> int:
         return error.exit_code
     except click.Abort:
         return _INTERRUPTED
-    except (*_FAILURES, OSError) as error:
+    except (*_FAILURES, OSError, UnicodeError) as error:
         warn(_explain(error))
         return 1
     return 0
@@ -223,4 +262,6 @@ def main() -> None:
             stream.reconfigure(errors="backslashreplace")
     # An import that is ended cleans up as it does after Ctrl-C.
     signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+    # A batch of rows is thousands of short-lived lists, which the default would scan for cycles.
+    gc.set_threshold(50_000)
     sys.exit(run(sys.argv[1:]))

@@ -109,6 +109,8 @@ class Planner:
         self._contents = [Contents() for _ in self._names]
         # A wrong name is reported before a long file is read.
         self._member = None if choices.member is None else self._find(choices.member)
+        if self._member is None and "member" in self._names:
+            self._member = self._find("member")
         self._data = None if choices.data is None else self._find(choices.data)
         wanted = map(Dimension.split, choices.scores)
         self._scores = [(self._find(name), declared) for name, declared in wanted]
@@ -126,13 +128,20 @@ class Planner:
 
     def survey(self, batch: Batch) -> None:
         for index, contents in enumerate(self._contents):
-            contents.add(batch, index)
+            # Of a column that cannot be a score, one word tells all that is needed.
+            if not (contents.words and self._is_no_score(index)):
+                contents.add(batch, index)
+
+    def _is_no_score(self, index: int) -> bool:
+        if self._scores:
+            return index not in dict(self._scores)
+        return index in (self._member or 0, self._data)
 
     def plan(self) -> Plan:
         """Call it when every batch has been surveyed."""
         if not any(contents.first for contents in self._contents):
             raise CommandError("the file has no rows below its header")
-        member = self._default_member() if self._member is None else self._member
+        member = self._first_as_member() if self._member is None else self._member
         data = self._data
         if data is None and self._names[member] == "member" and "data" in self._names:
             data = self._find("data")
@@ -151,9 +160,7 @@ class Planner:
         ]
         return Plan(member, columns, data)
 
-    def _default_member(self) -> int:
-        if "member" in self._names:
-            return self._find("member")
+    def _first_as_member(self) -> int:
         first, label = self._contents[0], self._sheet.label(0)
         if 0 in dict(self._scores) or self._data == 0:
             raise CommandError(f"{label} is the first, but has another use; give --member")

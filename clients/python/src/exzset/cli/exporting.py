@@ -9,10 +9,10 @@ from typing import IO
 
 from . import cells, numbers
 from .errors import CommandError, quoted
+from .layout import CELL_LIMIT
 from .rows import Reader, Row
 from .schema import Schema
 from .server import Server
-from .layout import CELL_LIMIT
 from .terminal import progress, warn
 
 

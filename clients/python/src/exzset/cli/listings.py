@@ -2,11 +2,14 @@
 
 import math
 from dataclasses import dataclass
+from datetime import timedelta
 
 from rich import box, filesize
 from rich.console import Group, RenderableType
 from rich.table import Column, Table
 from rich.text import Text
+
+from exzset import FailedJob, Stats
 
 from . import numbers
 from .cells import as_text
@@ -119,6 +122,55 @@ class BoardView:
             for row in self.rows
         ]
         return {"key": as_text(self.key), **_described(self.info), "rows": rows}
+
+
+@dataclass(frozen=True)
+class QueueView:
+    name: str
+    stats: Stats
+    failed: list[FailedJob]
+    """Their data is bytes."""
+
+    def for_people(self) -> RenderableType:
+        stats = self.stats
+        counts = _table(*map(_figures, ("waiting", "delayed", "running", "failed", "oldest due")))
+        counts.add_row(
+            *(f"{n:,}" for n in (stats.waiting, stats.delayed, stats.running, stats.failed)),
+            "" if stats.oldest_age is None else str(timedelta(seconds=int(stats.oldest_age))),
+        )
+        parts: list[RenderableType] = [shown(self.name, "bold"), Text(), counts]
+        if self.failed:
+            jobs = _table(
+                _words("failed job"), _figures("attempts"), *map(_words, ("reason", "data"))
+            )
+            for job in self.failed:
+                reason, data = _glimpse(job.reason or ""), _glimpse(as_text(job.data or b""))
+                jobs.add_row(shown(job.id), str(job.attempts), reason, data)
+            parts += [Text(), jobs]
+        if (more := stats.failed - len(self.failed)) > 0 and self.failed:
+            parts.append(Text(f"and {more:,} more", "dim"))
+        return Group(*parts)
+
+    def for_programs(self) -> object:
+        stats = self.stats
+        jobs = [
+            {
+                "id": job.id,
+                "attempts": job.attempts,
+                "reason": job.reason,
+                "data": as_text(job.data) if job.data else None,
+            }
+            for job in self.failed
+        ]
+        return {
+            "name": self.name,
+            "waiting": stats.waiting,
+            "delayed": stats.delayed,
+            "running": stats.running,
+            "failed": stats.failed,
+            "oldest_age": stats.oldest_age,
+            "failed_jobs": jobs,
+        }
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ from urllib.parse import parse_qsl, urlencode
 from redis import Redis, RedisCluster
 from redis.backoff import NoBackoff
 from redis.client import Pipeline
-from redis.cluster import PRIMARY, ClusterNode
+from redis.cluster import ClusterNode
 from redis.crc import key_slot
 from redis.exceptions import NoPermissionError, ResponseError, WatchError
 from redis.retry import Retry
@@ -91,7 +91,7 @@ class Server:
 
     def primaries(self) -> list[Redis]:
         if isinstance(self.client, RedisCluster):
-            nodes = self.client.nodes_manager.get_nodes_by_server_type(PRIMARY)
+            nodes = self.client.nodes_manager.get_nodes_by_server_type("primary")
             return [self.client.get_redis_connection(node) for node in nodes]
         return [self.client]
 
