@@ -1,5 +1,6 @@
 """The plans of a leaderboard that is spread over many keys."""
 
+import itertools
 import math
 import time
 from collections import defaultdict
@@ -18,6 +19,7 @@ ShardedTies = Literal["shared", "first"]
 
 SIZES_LAST = 60
 STANDARD_ERRORS = 3
+GOLDEN_SECTION = 0.382
 
 
 class ShardedPlans:
@@ -38,6 +40,12 @@ class ShardedPlans:
             for index in range(whole("shards", shards, 1, REDIS_CLUSTER_HASH_SLOTS))
         ]
         self.order = self.shards[0].order
+        # Shards that are next to each other are alike when members are numbered, so a sample takes
+        # long steps. These still reach every shard.
+        stride = next(
+            n for n in itertools.count(round(shards * GOLDEN_SECTION)) if math.gcd(n, shards) == 1
+        )
+        self.steps = [step * stride for step in range(shards)]
         self.sizes = [0] * len(self.shards)
         self.sizes_expire = -math.inf
 
@@ -142,16 +150,16 @@ class ShardedPlans:
         better, score = int(found[0]), found[1]
         # A count of k has a relative error of about 1/√k. No board has 2**64 members.
         enough = (STANDARD_ERRORS / max(tolerance, 2**-32)) ** 2
-        others, asked = self._others(member), 1
+        asked = 1
         while better < enough and asked < len(self.shards):
             wanted = max(math.ceil(asked * enough / max(better, 1)), asked + 1)
-            more = others[asked - 1 : wanted - 1]
+            more = self._others(member)[asked - 1 : wanted - 1]
             counts = yield from self.link.ask_all([self._ahead(s, score, name) for s in more])
             better, asked = better + _total(counts), asked + len(more)
         if asked == len(self.shards):
             return better + 1
         first = self.index(member)
-        sample = [(first + step) % len(self.shards) for step in range(asked)]
+        sample = [(first + step) % len(self.shards) for step in self.steps[:asked]]
         if time.monotonic() > self.sizes_expire or sum(self.sizes[i] for i in sample) < better:
             # Callers that come meanwhile make do with the old sizes.
             self.sizes_expire = time.monotonic() + SIZES_LAST
@@ -166,7 +174,7 @@ class ShardedPlans:
 
     def _others(self, member: str) -> list[BoardPlans]:
         index = self.index(member)
-        return self.shards[index + 1 :] + self.shards[:index]
+        return [self.shards[(index + step) % len(self.shards)] for step in self.steps[1:]]
 
     def _ahead(self, shard: BoardPlans, score: bytes, name: bytes) -> Call:
         """Counts the shard's members that have a better rank."""
