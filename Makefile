@@ -61,11 +61,31 @@ cluster-bench: ## Measure a global rank on a local cluster as shards grow
 	@scripts/setup.sh build server
 	cargo run --release --locked --example rank_cost
 
-.PHONY: test-clients
+# Client libraries
 
-test-clients: build ## Run the Python and Node examples on a throw-away server
-	@scripts/setup.sh server python node
-	@scripts/test-clients.sh "$(LIBRARY)" "$(TARGET)/venv"
+TOOLS := $(TARGET)/clients
+CLIENT_TOOLS := $(TOOLS)/installed clients/node/node_modules
+
+.PHONY: test-clients bench-clients
+
+$(TOOLS)/installed: scripts/client-tools.sh tests/clients/requirements.txt examples/python/requirements.txt
+	@scripts/setup.sh python
+	scripts/client-tools.sh "$(TOOLS)"
+	@touch "$@"
+
+clients/node/node_modules: clients/node/package-lock.json
+	@scripts/setup.sh node
+	npm --prefix clients/node ci --no-audit --no-fund --ignore-scripts --loglevel error
+
+test-clients: build $(CLIENT_TOOLS) ## Lint and test the Python and Node packages; ARGS= goes to pytest
+	@scripts/setup.sh server exporter
+	@scripts/test-clients.sh "$(LIBRARY)" "$(TOOLS)" $(ARGS)
+
+bench-clients: build $(CLIENT_TOOLS) ## Race BullMQ, and count what an estimated rank costs, on Redis 8.8
+	@scripts/setup.sh server
+	@[ -n "$(REDIS_SERVER)" ] || scripts/fetch-servers.sh "$(SERVERS)" redis-8.8
+	@REDIS_SERVER="$(or $(REDIS_SERVER),$(SERVERS)/redis-8.8)" \
+		scripts/bench-clients.sh "$(LIBRARY)" "$(TOOLS)" $(ARGS)
 
 # Longer checks
 
@@ -135,8 +155,9 @@ PREFIX ?= /usr/local
 install: $(if $(and $(SUDO_USER),$(wildcard $(LIBRARY))),,build) ## Install under PREFIX (/usr/local); DESTDIR= stages it
 	@scripts/packaging/install.sh "$(LIBRARY)" "$(PREFIX)" "$(DESTDIR)"
 
-dist: build ## Write a .tar.gz and, on Linux, a .deb into dist/
-	@rm -f dist/exzset-*.tar.gz dist/exzset_*.deb
+dist: build $(CLIENT_TOOLS) ## Write a .tar.gz, the clients' packages and, on Linux, a .deb into dist/
+	@rm -f dist/exzset-*.tar.gz dist/exzset_*.deb dist/exzset-*.whl dist/exzset-*.tgz
+	@scripts/packaging/clients.sh "$(TOOLS)/venv" dist
 	@scripts/packaging/tarball.sh "$(LIBRARY)" dist
 ifeq ($(SUFFIX),so)
 	@scripts/setup.sh dpkg

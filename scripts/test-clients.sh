@@ -1,18 +1,19 @@
 #!/usr/bin/env bash
-# Installs the client libraries, and runs each example against a server of its own making.
-# Usage: test-clients.sh LIBRARY VENV_FOLDER
+# Lints, type-checks and tests the client libraries and the command line.
+# Usage: test-clients.sh LIBRARY TOOLS_FOLDER [PYTEST_ARGUMENT...]
 set -euo pipefail
-source "$(dirname "$0")/scratch-server.sh"
-library=$1 venv=$2
+export EXZSET_MODULE=$1 EXZSET_OLD_REDIS_PY=$2/old-redis-py EXZSET_TAIR=$2/tair
+export PYTHONPATH=$PWD/clients/python/src
+bin=$2/venv/bin
+shift 2
 
-[ -x "$venv/bin/pip" ] || python3 -m venv "$venv"
-"$venv/bin/pip" install --quiet --disable-pip-version-check -r examples/python/requirements.txt
-(cd examples/node && npm install --no-audit --no-fund --ignore-scripts --loglevel error)
+python_code=(clients/python clients/bench tests/clients)
+"$bin/ruff" format --quiet --check --config clients/python/pyproject.toml "${python_code[@]}"
+"$bin/ruff" check --quiet --config clients/python/pyproject.toml "${python_code[@]}"
+(cd clients/python && "$bin/mypy" src ../bench)
+clients/node/node_modules/.bin/biome ci --error-on-warnings
+npm --prefix clients/node run --silent build
 
-port=$(python3 -c 'import socket; print(socket.create_server(("127.0.0.1", 0)).getsockname()[1])')
-start_server "port $port" "loadmodule \"$library\""
-"$venv/bin/python" examples/python/medals.py "redis://127.0.0.1:$port"
-node examples/node/race.mjs "redis://127.0.0.1:$port"
-node examples/node/prefix.mjs "redis://127.0.0.1:$port"
-[ "$(cli DBSIZE)" = 0 ] || fail "an example left keys behind"
-"$venv/bin/python" -B tests/clients/worker_survives.py "$library"
+# The tests mostly wait for servers and leases, so there are more workers than cores.
+"$bin/python" -m pytest --quiet -c tests/clients/pytest.ini --numprocesses 4 --dist worksteal \
+    "${@:-tests/clients}"

@@ -1,0 +1,14 @@
+#!/usr/bin/env bash
+# Installs into a folder the Python packages that the clients' tests and benchmark need.
+# Usage: client-tools.sh FOLDER
+set -euo pipefail
+folder=$1
+
+[ -x "$folder/venv/bin/pip" ] || python3 -m venv "$folder/venv"
+pip_install() { "$folder/venv/bin/pip" install --quiet --disable-pip-version-check "$@"; }
+
+pip_install -r tests/clients/requirements.txt
+# Each of these has an earlier redis-py, and so stands apart.
+rm -rf "$folder/old-redis-py" "$folder/tair"
+pip_install --target "$folder/old-redis-py" redis==7.4.1
+pip_install --target "$folder/tair" --no-warn-conflicts -r examples/python/requirements.txt
