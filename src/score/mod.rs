@@ -287,10 +287,18 @@ impl<'a> ScoreRef<'a> {
     /// The first `dimensions`, as a short score to compare with.
     #[inline]
     pub fn leading(self, dimensions: usize) -> Self {
-        let mut decoder = self.decoded(Kinds::PLAIN);
-        decoder.nth(dimensions.saturating_sub(1));
-        let len = self.ordered.len() - decoder.unread.ordered.len();
+        let len = self.components().take(dimensions.max(1)).map(<[u8]>::len).sum();
         Self { ordered: &self.ordered[..len], negative_zeros: &[] }
+    }
+
+    /// The dimensions before one, counted from 0, and the number in it, if the score has so many.
+    /// Zeros lose their signs.
+    #[inline]
+    pub fn split_at(self, dimension: usize, kind: Kind) -> Option<(Self, Number)> {
+        let len = self.components().take(dimension).map(<[u8]>::len).sum();
+        let (ordered, rest @ [_, ..]) = self.ordered.split_at(len) else { return None };
+        let number = encoding::decode(leading_word(rest), rest, kind).0.number(kind.domain);
+        Some((Self { ordered, negative_zeros: &[] }, number))
     }
 
     /// The bytes of each dimension. Those of one kind are the same just when the numbers are equal.

@@ -30,11 +30,22 @@ impl Due {
     /// claim would fail: the score has no such dimension, or it is `low`.
     #[inline]
     pub fn of(self, score: ScoreRef<'_>, kinds: Kinds<'_>) -> u64 {
+        self.split(score, kinds).1
+    }
+
+    /// The priority of `score`, and when it is due.
+    #[inline]
+    fn split<'a>(self, score: ScoreRef<'a>, kinds: Kinds<'_>) -> (ScoreRef<'a>, u64) {
         let at = self.dimension.wrapping_sub(1);
-        match score.numbers(kinds).nth(at).filter(|_| kinds.get(at).order == Order::High) {
-            Some(Number::Double(time)) => (*time * f64::from(self.unit as u32)).ceil() as u64,
-            Some(Number::Int(time)) => (time.max(0) as u64).saturating_mul(self.unit as u64),
-            None => 0,
+        let kind = kinds.get(at);
+        match score.split_at(at, kind).filter(|_| kind.order == Order::High) {
+            Some((priority, Number::Double(time))) => {
+                (priority, (*time * f64::from(self.unit as u32)).ceil() as u64)
+            }
+            Some((priority, Number::Int(time))) => {
+                (priority, (time.max(0) as u64).saturating_mul(self.unit as u64))
+            }
+            None => (score, 0),
         }
     }
 }
@@ -99,19 +110,19 @@ impl Value {
     pub fn next_due(&self, due: Due) -> u64 {
         let (mut rank, mut earliest) = (0, u64::MAX);
         while rank < self.set.len() && earliest > 0 {
-            let score = self.set.entry(rank).score;
-            earliest = earliest.min(due.of(score, self.kinds()));
-            rank = self.end_of_priority(score, due);
+            let (priority, time) = due.split(self.set.entry(rank).score, self.kinds());
+            earliest = earliest.min(time);
+            rank = self.end_of(priority);
         }
         earliest
     }
 
-    /// The first rank past the jobs that have the priority of `score`.
+    /// The first rank past the jobs that have this priority.
     #[inline]
-    fn end_of_priority(&self, score: ScoreRef<'_>, due: Due) -> usize {
-        match due.dimension {
-            0 | 1 => self.set.len(),
-            after => self.set.count_below(Cut::new(score.leading(after - 1), Side::AfterAll)),
+    fn end_of(&self, priority: ScoreRef<'_>) -> usize {
+        match priority.ordered {
+            [] => self.set.len(),
+            _ => self.set.count_below(Cut::new(priority, Side::AfterAll)),
         }
     }
 
@@ -123,8 +134,9 @@ impl Value {
         while rank < len && jobs.len() < claim.count {
             let wanted = rank..rank + (claim.count - jobs.len()).min(len - rank);
             for entry in self.set.entries(wanted, Direction::Ascending) {
-                if claim.due.of(entry.score, self.kinds()) > now {
-                    rank = self.end_of_priority(entry.score, claim.due);
+                let (priority, time) = claim.due.split(entry.score, self.kinds());
+                if time > now {
+                    rank = self.end_of(priority);
                     break;
                 }
                 if let (Action::Increment(increment, arrivals), [_, ..]) =

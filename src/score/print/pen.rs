@@ -39,6 +39,13 @@ fn eight_digits(value: u64) -> u64 {
     high | (pairs - 10 * high) << 8
 }
 
+#[inline(always)]
+fn sixteen_digits(value: u64) -> [u8; DECIMALS] {
+    let [first, second] = [value / 100_000_000, value % 100_000_000].map(eight_digits);
+    let digits = u128::from(first) | u128::from(second) << 64;
+    (digits | u128::from_le_bytes([b'0'; DECIMALS])).to_le_bytes()
+}
+
 pub struct Pen<'a> {
     buffer: &'a mut [u8; COMPONENT_ROOM],
     len: usize,
@@ -81,10 +88,10 @@ impl<'a> Pen<'a> {
     /// Writes the [`DECIMALS`] digits of `value`, less trailing zeros.
     #[inline(always)]
     fn decimals(&mut self, value: u64) {
-        let [first, second] = [value / 100_000_000, value % 100_000_000].map(eight_digits);
-        let digits = u128::from(first) | u128::from(second) << 64;
-        self.put(&(digits | u128::from_le_bytes([b'0'; DECIMALS])).to_le_bytes());
-        self.len -= digits.leading_zeros() as usize / 8;
+        let digits = sixteen_digits(value);
+        self.put(&digits);
+        let values = u128::from_le_bytes(digits) ^ u128::from_le_bytes([b'0'; DECIMALS]);
+        self.len -= values.leading_zeros() as usize / 8;
     }
 
     /// The double nearest to so many hundredths, which are no whole number.
@@ -98,9 +105,13 @@ impl<'a> Pen<'a> {
         self.decimals(count % 100 * POWERS_OF_TEN[DECIMALS - 2]);
     }
 
-    /// [`Self::double`], with a short way for `%.17g` of a fraction from a hundredth up.
+    /// [`Self::double`], with short ways for a time in microseconds, and for `%.17g` of a fraction
+    /// from a hundredth up.
     #[inline(always)]
     pub fn fraction(&mut self, value: f64, format: Format) {
+        if (1e15..1e16).contains(&value) && value as i64 as f64 == value {
+            return self.put(&sixteen_digits(value as i64 as u64));
+        }
         if format != Format::Tair || !(0.01..1e14).contains(&value) {
             return self.double(value, format);
         }
