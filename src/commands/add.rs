@@ -4,12 +4,12 @@ use super::hints;
 use super::rows::Data;
 use super::syntax::*;
 use std::cmp::Ordering;
-use std::ffi::CStr;
 
-use super::expire::{Time, passed_at};
+use super::expire::Time;
 use crate::score::{Arrivals, Increment, Kinds, Schema, ScoreError, with_arrival};
 use crate::server::{
-    Arg, Args, Call, Error, Keyword, Quoted, Replicate, Result, Word, WriteKey, clock,
+    Arg, Args, Call, Clock, Error, Keyword, Quoted, Replicate, Result, Word, WriteKey,
+    has_subkey_events,
 };
 use crate::value::add::{Cap, Departure, Lifetime, Pair, Presence, Rules, Tally};
 use crate::value::{Value, Violation};
@@ -72,12 +72,13 @@ struct Options {
     data: Data,
 }
 
-/// The members that a write with a past deadline removed, for the `EXZREM` that stands for it.
+/// The members that a write removed, where they are needed: for the `EXZREM` that stands for a
+/// write with a past deadline, and for the event of a cap. A cap's come last.
 type Removed = Vec<Word<'static>>;
 
 impl Options {
     /// Returns the error for options that do not go together, which waits until the pairs are seen.
-    fn read(&mut self, args: &mut Args<'_>) -> Result<Option<Error>> {
+    fn read(&mut self, args: &mut Args<'_>, clock: Clock<'_>) -> Result<Option<Error>> {
         let [mut absent, mut present, mut greater, mut less] = [false; 4];
         let mut rest = *args;
         while let Some(word) = rest.optional().map(Arg::bytes).filter(|word| may_be_option(word)) {
@@ -92,10 +93,10 @@ impl Options {
                 b"WITHDATA" => self.data = Data::Included,
                 b"KEEPMAX" => self.read_cap(&mut rest, Direction::Descending)?,
                 b"KEEPMIN" => self.read_cap(&mut rest, Direction::Ascending)?,
-                b"EX" => self.read_deadline(&mut rest, Time::SECONDS)?,
-                b"PX" => self.read_deadline(&mut rest, Time::MILLISECONDS)?,
-                b"EXAT" => self.read_deadline(&mut rest, Time::UNIX_SECONDS)?,
-                b"PXAT" => self.read_deadline(&mut rest, Time::UNIX_MILLISECONDS)?,
+                b"EX" => self.read_deadline(&mut rest, clock, Time::SECONDS)?,
+                b"PX" => self.read_deadline(&mut rest, clock, Time::MILLISECONDS)?,
+                b"EXAT" => self.read_deadline(&mut rest, clock, Time::UNIX_SECONDS)?,
+                b"PXAT" => self.read_deadline(&mut rest, clock, Time::UNIX_MILLISECONDS)?,
                 b"SCHEMA" if self.schema.is_some() => {
                     return Err(Error::Syntax("SCHEMA comes once"));
                 }
@@ -117,9 +118,9 @@ impl Options {
         earlier.map_or(Ok(()), |_| Err(Error::Syntax("there is one KEEPMAX or KEEPMIN at most")))
     }
 
-    fn read_deadline(&mut self, args: &mut Args<'_>, time: Time) -> Result {
+    fn read_deadline(&mut self, args: &mut Args<'_>, clock: Clock<'_>, time: Time) -> Result {
         let count = Some(args.integer(Error::Integer)?).filter(|&count| count > 0);
-        let deadline = time.deadline(count.ok_or(Violation::Deadline("positive"))?)?;
+        let deadline = time.deadline(clock, count.ok_or(Violation::Deadline("positive"))?)?;
         match std::mem::replace(&mut self.rules.lifetime, Lifetime::Until(deadline)) {
             Lifetime::Kept => Ok(()),
             _ => Err(Error::Syntax("there is one EX, PX, EXAT or PXAT at most")),
@@ -147,7 +148,7 @@ impl Options {
     #[inline(always)]
     fn collect(&self, removed: &mut Removed) -> impl FnMut(Departure, Member<'_>) {
         move |_, member| {
-            if self.rules.lifetime == Lifetime::Over {
+            if self.rules.lifetime == Lifetime::Over || has_subkey_events() {
                 removed.push(Word::Owned(member.bytes().into_owned()));
             }
         }
@@ -160,24 +161,42 @@ impl Options {
         key: WriteKey<'_>,
         (tally, removed): (Tally, Removed),
         pairs: &[[Arg; N]],
-        arrivals: &Arrivals,
+        (clock, arrivals): (Clock<'_>, &Arrivals),
     ) {
-        if self.rules.lifetime == Lifetime::Over {
-            return commit_removal(key, tally, &removed);
+        if !tally.wrote() && tally.overdue == 0 && tally.evicted == 0 {
+            return;
         }
-        let event = if self.mode == Mode::Increment { c"exzincr" } else { c"exzadd" };
-        let events: &[&CStr] = match (tally.wrote(), tally.evicted > 0) {
-            (true, false) => &[event],
-            (true, true) => &[event, c"exzremrangebyrank"],
-            (false, true) => &[c"exzremrangebyrank"],
-            (false, false) => return,
-        };
-        let arrival = clock::use_up(arrivals);
-        if arrival.is_none() && self.rules.lifetime == Lifetime::Kept && self.schema.is_none() {
-            key.commit(events, Replicate::Verbatim);
+        let words;
+        let (event, how) = if self.rules.lifetime == Lifetime::Over {
+            ((tally.overdue > 0).then_some(c"exzrem"), Replicate::InParts(c"EXZREM", &removed))
         } else {
-            key.commit(events, Replicate::As(c"EXZADD", &self.restate(pairs, arrival)));
+            let event = if self.mode == Mode::Increment { c"exzincr" } else { c"exzadd" };
+            let how = match (clock.use_up(arrivals), self.rules.lifetime, &self.schema) {
+                (None, Lifetime::Kept, None) => Replicate::Verbatim,
+                (arrival, ..) => {
+                    words = self.restate(pairs, arrival);
+                    Replicate::As(c"EXZADD", &words)
+                }
+            };
+            (tally.wrote().then_some(event), how)
+        };
+        if tally.evicted == 0 {
+            key.commit(event.as_slice(), how);
+        } else {
+            let evicted = &removed[removed.len().saturating_sub(tally.evicted)..];
+            key.commit_naming(event.as_slice(), (c"exzremrangebyrank", evicted), how);
         }
+    }
+
+    /// Has the overdue among the members removed, so that they start afresh.
+    #[inline(always)]
+    fn expire_first<const N: usize>(&self, call: &mut Call<'_>, name: &Arg, pairs: &[[Arg; N]]) {
+        let is_timed = matches!(self.rules.lifetime, Lifetime::Until(_));
+        call.expire_first(
+            name,
+            pairs.iter().map(|pair| &pair[1]),
+            usize::from(is_timed) * pairs.len(),
+        );
     }
 
     /// The command's words for a server with another clock, and with no `SCHEMA` that is plain.
@@ -219,17 +238,6 @@ impl Options {
     }
 }
 
-#[cold]
-fn commit_removal(key: WriteKey<'_>, tally: Tally, removed: &[Word<'_>]) {
-    let events: &[&CStr] = match (tally.overdue > 0, tally.evicted > 0) {
-        (true, false) => &[c"exzrem"],
-        (true, true) => &[c"exzrem", c"exzremrangebyrank"],
-        (false, true) => &[c"exzremrangebyrank"],
-        (false, false) => return,
-    };
-    key.commit(events, Replicate::InParts(c"EXZREM", removed));
-}
-
 /// Every option starts with a letter, and of scores only `inf` does.
 #[inline]
 fn may_be_option(word: &[u8]) -> bool {
@@ -243,16 +251,16 @@ fn add(call: &mut Call<'_>) -> Result {
         ([pair @ [_, _]], []) if !may_be_option(pair[0].bytes()) => {
             add_one(call, name, pair, &Options::default())
         }
-        _ => add_with_options(call, name).map_err(|error| explain(error, call.command, call.args)),
+        _ => add_with_options(call, name).map_err(|error| explain(error, call, call.args)),
     }
 }
 
 #[inline(never)]
 fn add_with_options(call: &mut Call<'_>, name: &Arg) -> Result {
     let (mut options, mut args) = (Options::default(), call.args);
-    let conflict = options.read(&mut args)?;
+    let conflict = options.read(&mut args, call.clock)?;
     if let Lifetime::Until(deadline) = options.rules.lifetime
-        && passed_at(call, deadline).is_some()
+        && call.clock.passing(deadline).is_some()
     {
         options.rules.lifetime = Lifetime::Over;
     }
@@ -304,9 +312,10 @@ fn add_pairs<'a, const N: usize>(
     parsed: &mut [Pair<'a>],
     options: &Options,
 ) -> Result {
+    options.expire_first(call, name, pairs);
     let key = call.keys.write(name);
     let kinds = options.kinds(&key)?;
-    let mut arrivals = clock::arrivals();
+    let mut arrivals = call.clock.arrivals();
     for (position, (pair, room)) in pairs.iter().zip(&mut *parsed).enumerate() {
         pairs.get(position + PAIRS_AHEAD).into_iter().flatten().for_each(Arg::prefetch);
         let text = pair[0].bytes();
@@ -314,6 +323,7 @@ fn add_pairs<'a, const N: usize>(
         read.map_err(|cause| Error::pair(cause, text, position))?;
         (room.member, room.data) = (pair[1].bytes(), pair.get(2).map(Arg::bytes));
     }
+    call.clock.permit_arrivals(&arrivals)?;
 
     let mut key = key?;
     let value = key.value_or(|| options.new_value(parsed[0].score.dimensions()));
@@ -322,7 +332,8 @@ fn add_pairs<'a, const N: usize>(
     let tally = tally.map_err(|cause| blame(cause, value, options, pairs, parsed))?;
     let updated = if options.mode == Mode::CountChanged { tally.updated } else { 0 };
     call.reply.integer(tally.added + updated);
-    options.commit(key, (tally, removed), pairs, &arrivals);
+    let key = key.wrote(parsed.iter().map(|pair| pair.score.view()));
+    options.commit(key, (tally, removed), pairs, (call.clock, &arrivals));
     Ok(())
 }
 
@@ -352,17 +363,17 @@ fn blame<const N: usize>(
 /// Says so if the fault in an `EXZADD` is an option that is unknown, or stands among the pairs.
 /// `args` follow the key.
 #[cold]
-pub fn explain(error: Error, command: &Command, mut args: Args<'_>) -> Error {
+pub fn explain(error: Error, call: &Call<'_>, mut args: Args<'_>) -> Error {
     let mut options = Options::default();
     if !matches!(error, Error::Syntax(_) | Error::Score(_) | Error::IncrOfMany)
-        || options.read(&mut args).is_err()
+        || options.read(&mut args, call.clock).is_err()
     {
         return error;
     }
     let is_word =
         |word: &&[u8]| may_be_option(word) && !Keyword::new(&word[..word.len().min(3)]).eq(b"INF");
     match args.remaining().iter().step_by(2 + options.data.width()).map(Arg::bytes).find(is_word) {
-        Some(word) if hints::is_option(command, word) => error.because(format_args!(
+        Some(word) if hints::is_option(call.command, word) => error.because(format_args!(
             "options such as {} come before the first score",
             Quoted::new(word)
         )),
@@ -387,10 +398,12 @@ fn apply_increment<const N: usize>(
     options: &Options,
 ) -> Result {
     let [words] = pairs else { return Err(Error::IncrOfMany) };
+    options.expire_first(call, name, pairs);
     let key = call.keys.write(name);
     let (kinds, amount) = (options.kinds(&key)?, words[0].bytes());
-    let (mut increment, mut arrivals) = (Increment::default(), clock::arrivals());
+    let (mut increment, mut arrivals) = (Increment::default(), call.clock.arrivals());
     increment.read(amount, kinds, &mut arrivals).map_err(|cause| Error::score(cause, amount))?;
+    call.clock.permit_arrivals(&arrivals)?;
 
     let mut key = key?;
     let value = key.value_or(|| options.new_value(increment.dimensions()));
@@ -399,8 +412,9 @@ fn apply_increment<const N: usize>(
     let tally =
         value.increment(&mut pair, &increment, &options.rules, &mut options.collect(&mut removed));
     let tally = tally.map_err(|cause| blame(cause, value, options, pairs, &[]))?;
-    call.reply
-        .score_or_nil((pair.score.dimensions() > 0).then(|| pair.score.view()), value.kinds());
-    options.commit(key, (tally, removed), pairs, &arrivals);
+    let score = (pair.score.dimensions() > 0).then(|| pair.score.view());
+    call.reply.score_or_nil(score, value.kinds());
+    let key = key.wrote(score.into_iter());
+    options.commit(key, (tally, removed), pairs, (call.clock, &arrivals));
     Ok(())
 }

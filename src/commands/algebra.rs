@@ -199,8 +199,9 @@ fn store(call: &mut Call<'_>, operator: Operator) -> Result {
         Operator::Intersection => c"exzinterstore",
         Operator::Difference => c"exzdiffstore",
     };
+    let key = call.keys.overwrite(destination)?;
     call.reply.integer(result.set().len());
-    call.keys.store(destination, result, event, Replicate::Verbatim);
+    key.store(result, event, Replicate::Verbatim);
     Ok(())
 }
 

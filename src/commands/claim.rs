@@ -6,7 +6,7 @@ use super::pop::parse_timeout;
 use super::rows::{Data, reply_pairs};
 use super::syntax::*;
 use crate::score::{Format, Increment, Kinds, MAX_DIMENSIONS, Text};
-use crate::server::{Arg, Args, Awaiting, Call, Error, Replicate, Result, Word, WriteKey, clock};
+use crate::server::{Arg, Args, Awaiting, Call, Error, Replicate, Result, Word, WriteKey};
 use crate::value::Violation;
 use crate::value::claim::{Action, Change, Claim, DUE_RANGE, Due, Job, Lease, TALLY_RANGE, Unit};
 
@@ -94,10 +94,11 @@ impl<'a> Request<'a> {
         Ok(Self { due, count: count.unwrap_or(1), action, data })
     }
 
-    /// Claims and replies, if any job is due at `now`. Returns whether one was.
-    fn take(&self, call: &mut Call<'_>, name: &Arg, now: u64) -> Result<bool> {
-        let key = call.keys.write(name);
-        let (mut increment, mut arrivals) = (Increment::default(), clock::arrivals());
+    /// Claims and replies, if any job is due. Returns whether one was.
+    fn take(&self, call: &mut Call<'_>, name: &Arg) -> Result<bool> {
+        call.clock.permit()?;
+        let (key, now) = (call.keys.write(name), call.clock.for_jobs());
+        let (mut increment, mut arrivals) = (Increment::default(), call.clock.arrivals());
         let action = match self.action {
             Asked::Remove => Action::Remove,
             Asked::Lease(lease) => Action::Lease(lease),
@@ -122,9 +123,11 @@ impl<'a> Request<'a> {
 
         let words = effect(&jobs, value.kinds());
         if !words.is_empty() {
-            clock::use_up(&arrivals);
+            call.clock.use_up(&arrivals);
             let command = if matches!(self.action, Asked::Remove) { c"EXZREM" } else { c"EXZADD" };
-            key.commit(&[c"exzclaim"], Replicate::InParts(command, &words));
+            let kept = jobs.iter().filter(|job| job.change == Change::Rescored);
+            key.wrote(kept.map(|job| job.score.view()))
+                .commit(&[c"exzclaim"], Replicate::InParts(command, &words));
         }
         Ok(true)
     }
@@ -144,7 +147,7 @@ fn effect<'a>(jobs: &'a [Job], kinds: Kinds<'_>) -> SmallVec<[Word<'a>; 2]> {
 
 fn at_once(call: &mut Call<'_>) -> Result {
     let (name, unit) = (call.args.required()?, parse_unit(&mut call.args)?);
-    if !Request::parse(call.args, unit)?.take(call, name, clock::microseconds())? {
+    if !Request::parse(call.args, unit)?.take(call, name)? {
         call.reply.nil_array();
     }
     Ok(())
@@ -154,8 +157,8 @@ fn blocking(call: &mut Call<'_>) -> Result {
     let (name, unit) = (call.args.required()?, parse_unit(&mut call.args)?);
     let timeout = parse_timeout(call.args.bytes()?)?;
     let request = Request::parse(call.args, unit)?;
-    if !request.take(call, name, clock::microseconds())? {
-        call.wait(std::slice::from_ref(name), timeout, Awaiting::Job(request.due));
+    if call.is_behind_others(name, request.due) || !request.take(call, name)? {
+        call.wait(std::slice::from_ref(name), timeout, Awaiting::Job(request.due))?;
     }
     Ok(())
 }

@@ -2,7 +2,7 @@
 
 use super::hints;
 use super::syntax::*;
-use crate::server::{Arg, Call, Error, Replicate, Result, Word, clock};
+use crate::server::{Arg, Call, Clock, Error, Replicate, Result, Word};
 use crate::value::deadlines::{Condition, Deadline, Expiry};
 
 pub const COMMANDS: &[Command] = &[
@@ -121,22 +121,19 @@ impl Time {
     pub const UNIX_SECONDS: Self = Self { unit: 1000, origin: Origin::Epoch };
     pub const UNIX_MILLISECONDS: Self = Self { unit: 1, origin: Origin::Epoch };
 
-    fn origin(self) -> u64 {
+    fn origin(self, clock: Clock<'_>) -> u64 {
         match self.origin {
-            Origin::Now => clock::milliseconds(),
+            Origin::Now => clock.milliseconds(),
             Origin::Epoch => 0,
         }
     }
 
-    pub fn deadline(self, count: i64) -> Result<Deadline> {
-        Ok(Deadline::after(self.origin(), count, self.unit)?)
+    pub fn deadline(self, clock: Clock<'_>, count: i64) -> Result<Deadline> {
+        if let Origin::Now = self.origin {
+            clock.permit()?;
+        }
+        Ok(Deadline::after(self.origin(clock), count, self.unit)?)
     }
-}
-
-/// The time, if `deadline` has passed and this server's clock is the one that says so.
-pub fn passed_at(call: &Call<'_>, deadline: Deadline) -> Option<u64> {
-    let now = clock::milliseconds();
-    (deadline.milliseconds() <= now && !call.is_obeyed()).then_some(now)
 }
 
 /// Reads `MEMBERS n member ...`, which ends the command.
@@ -158,7 +155,8 @@ fn parse_members<'a>(call: &Call<'a>) -> Result<&'a [Arg]> {
 
 fn set(call: &mut Call<'_>, time: Time) -> Result {
     let name = call.args.required()?;
-    let deadline = time.deadline(hints::positional_integer(&mut call.args, "the time")?)?;
+    let deadline =
+        time.deadline(call.clock, hints::positional_integer(&mut call.args, "the time")?)?;
     let conditions = [
         (b"NX", Condition::HasNone),
         (b"XX", Condition::HasOne),
@@ -168,8 +166,9 @@ fn set(call: &mut Call<'_>, time: Time) -> Result {
     let condition = conditions.into_iter().find(|(word, _)| call.args.accept(*word));
     let condition = condition.map_or(Condition::Always, |(_, condition)| condition);
     let members = parse_members(call)?;
-    let now = passed_at(call, deadline);
+    let now = call.clock.passing(deadline);
 
+    call.expire_first(name, members, if now.is_none() { members.len() } else { 0 });
     let mut key = call.keys.write(name)?;
     let mut changed = Vec::new();
     call.reply.array(members.len());
@@ -187,11 +186,11 @@ fn set(call: &mut Call<'_>, time: Time) -> Result {
     }
     match (changed.len() as u64, now) {
         (0, _) => {}
-        (_, Some(_)) => key.commit(&[c"exzrem"], Replicate::As(c"EXZREM", &changed)),
+        (_, Some(_)) => key.unscored().commit(&[c"exzrem"], Replicate::As(c"EXZREM", &changed)),
         (count, None) => {
             let time = Word::Integer(deadline.milliseconds());
             changed.splice(..0, [time, Word::Bytes(b"MEMBERS"), Word::Integer(count)]);
-            key.commit(&[c"exzexpire"], Replicate::As(c"EXZPEXPIREAT", &changed));
+            key.unscored().commit(&[c"exzexpire"], Replicate::As(c"EXZPEXPIREAT", &changed));
         }
     }
     Ok(())
@@ -199,7 +198,7 @@ fn set(call: &mut Call<'_>, time: Time) -> Result {
 
 fn read(call: &mut Call<'_>, time: Time) -> Result {
     let (name, members) = (call.args.required()?, parse_members(call)?);
-    let (value, origin) = (call.keys.read(name)?, time.origin());
+    let (value, origin) = (call.keys.read(name)?, time.origin(call.clock));
     call.reply.array(members.len());
     for member in members.iter().map(Arg::bytes) {
         let holder = value.filter(|value| value.set().score(member).is_some());
@@ -216,6 +215,7 @@ fn read(call: &mut Call<'_>, time: Time) -> Result {
 
 fn persist(call: &mut Call<'_>) -> Result {
     let (name, members) = (call.args.required()?, parse_members(call)?);
+    call.expire_first(name, members, 0);
     let mut key = call.keys.write(name)?;
     let before = key.value().map(|value| value.expiring());
     call.reply.array(members.len());
@@ -228,7 +228,7 @@ fn persist(call: &mut Call<'_>) -> Result {
         });
     }
     if key.value().map(|value| value.expiring()) != before {
-        key.commit(&[c"exzpersist"], Replicate::Verbatim);
+        key.unscored().commit(&[c"exzpersist"], Replicate::Verbatim);
     }
     Ok(())
 }

@@ -4,7 +4,7 @@ use smallvec::SmallVec;
 
 use super::syntax::*;
 use crate::score::{Guard, Increment, Kinds, Score, with_arrival};
-use crate::server::{Call, Error, Replicate, Result, Word, WriteKey, clock};
+use crate::server::{Call, Error, Replicate, Result, Word, WriteKey};
 use crate::value::Value;
 use crate::zset::Written;
 
@@ -44,12 +44,14 @@ pub fn parse_guard(text: &[u8], value: Option<&Value>) -> Result<Guard> {
 
 fn increment(call: &mut Call<'_>) -> Result {
     let (name, pattern) = (call.args.required()?, call.args.bytes()?);
-    let (amount, member) = (call.args.bytes()?, call.args.bytes()?);
-    let key = call.keys.write(name);
+    let (amount, member) = (call.args.bytes()?, call.args.required()?);
+    call.expire_first(name, [member], 0);
+    let (key, member) = (call.keys.write(name), member.bytes());
     let guard = parse_guard(pattern, key.as_ref().ok().and_then(WriteKey::value))?;
-    let (mut increment, mut arrivals) = (Increment::default(), clock::arrivals());
+    let (mut increment, mut arrivals) = (Increment::default(), call.clock.arrivals());
     let read = increment.read(amount, WriteKey::kinds(&key), &mut arrivals);
     read.map_err(|cause| Error::score(cause, amount))?;
+    call.clock.permit_arrivals(&arrivals)?;
 
     let (mut key, mut score) = (key?, Score::default());
     let Some(value) = key.value_mut() else {
@@ -59,7 +61,8 @@ fn increment(call: &mut Call<'_>) -> Result {
     let written = value.increment_if(member, &guard, &increment, &mut score)?;
     call.reply.score_or_nil((written != Written::Refused).then(|| score.view()), value.kinds());
     if written == Written::Updated {
-        match clock::use_up(&arrivals).and_then(|time| with_arrival(amount, b"=", time)) {
+        let key = key.wrote([score.view()].into_iter());
+        match call.clock.use_up(&arrivals).and_then(|time| with_arrival(amount, b"=", time)) {
             Some(amount) => {
                 let words = [Word::Owned(amount), Word::Bytes(member)];
                 key.commit(&[c"exzincr"], Replicate::As(c"EXZINCRBY", &words));
@@ -75,6 +78,7 @@ fn remove(call: &mut Call<'_>) -> Result {
     let (pairs, []) = call.args.remaining().as_chunks() else {
         return Err(Error::Syntax("patterns and members must come in pairs"));
     };
+    call.expire_first(name, pairs.iter().map(|[_, member]| member), 0);
     let (key, mut guards) = (call.keys.write(name), SmallVec::<[Guard; 1]>::new());
     guards.reserve_exact(pairs.len());
     for [pattern, _] in pairs {
@@ -89,7 +93,7 @@ fn remove(call: &mut Call<'_>) -> Result {
         has_removed |= removed == Some(true);
     }
     if has_removed {
-        key.commit(&[c"exzrem"], Replicate::Verbatim);
+        key.unscored().commit(&[c"exzrem"], Replicate::Verbatim);
     }
     Ok(())
 }

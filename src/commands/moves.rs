@@ -8,7 +8,7 @@ use super::rows::{Data, reply_pairs};
 use super::syntax::*;
 use crate::score::Kinds;
 use crate::server::{
-    Arg, Args, Awaiting, Call, Error, Holding, Replicate, Result, Word, WriteKey, parse_count,
+    Arg, Args, Awaiting, Call, Error, Holding, Replicate, Result, Word, parse_count,
 };
 use crate::value::add::Presence;
 use crate::value::moves::Move;
@@ -73,10 +73,9 @@ fn transfer(
     choice: Choice<'_>,
     data: Data,
 ) -> Result<bool> {
-    let Some(mut keys) = call.keys.write_both(from, to)? else { return Ok(false) };
-    let [source, destination] = &mut keys;
-    let Some(source) = source.value_mut() else { return Ok(false) };
-    let (destination, all) = (destination.value_or(|| source.blank()), 0..source.set().len());
+    let Some(mut keys) = call.keys.write_both([from, to])? else { return Ok(false) };
+    let (herald, [source, destination]) = (keys.herald(), keys.values());
+    let all = 0..source.set().len();
     let chosen = match choice {
         Choice::End(direction, count) => {
             Move::of_ranks(source, destination, part(all, direction, 0, count), direction)
@@ -101,6 +100,9 @@ fn transfer(
         return Ok(false);
     }
     reply_pairs(&mut call.reply, chosen.entries(), chosen.source().kinds(), data);
+    if let Some(herald) = herald {
+        herald.announce(chosen.entries().map(|entry| entry.score), chosen.source().kinds());
+    }
     chosen.carry_out();
 
     let words;
@@ -116,7 +118,7 @@ fn transfer(
     } else {
         Replicate::Verbatim
     };
-    WriteKey::commit_both(keys, c"exzmove", how);
+    keys.commit(c"exzmove", how);
     Ok(true)
 }
 
@@ -172,7 +174,7 @@ fn blocking(call: &mut Call<'_>) -> Result {
         // Nothing could ever move, so there is nothing to wait for.
         return transfer_or_nil(call, [source, destination], choice, data);
     } else if !transfer(call, [source, destination], choice, data)? {
-        call.wait(std::slice::from_ref(source), timeout, Awaiting::Member);
+        call.wait(std::slice::from_ref(source), timeout, Awaiting::Member)?;
     }
     Ok(())
 }
@@ -194,6 +196,7 @@ fn members(call: &mut Call<'_>) -> Result {
         }
     }
     let members = members.ok_or(Error::Syntax("MEMBERS is missing"))?;
+    names.into_iter().for_each(|name| call.expire_first(name, members, 0));
     if let Some(pattern) = pattern
         && has_no_source(call, names)
     {

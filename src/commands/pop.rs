@@ -127,7 +127,7 @@ impl Pop {
             Shape::Triple => Replicate::As(command, &[]),
             Shape::Nested(_) => Replicate::As(command, &count),
         };
-        key.commit(&[event], replicate);
+        key.unscored().commit(&[event], replicate);
         true
     }
 
@@ -221,7 +221,7 @@ fn blocking(call: &mut Call<'_>, direction: Direction) -> Result {
     let timeout = parse_timeout(timeout.bytes())?;
     let pop = Pop { direction, count: 1, shape: Shape::Triple };
     if !pop.take_first(call, names)? {
-        call.wait(names, timeout, Awaiting::Member);
+        call.wait(names, timeout, Awaiting::Member)?;
     }
     Ok(())
 }
@@ -234,7 +234,7 @@ fn blocking_multiple(call: &mut Call<'_>) -> Result {
     })?;
     let timeout = parse_timeout(timeout)?;
     if !pop.take_first(call, names)? {
-        call.wait(names, timeout, Awaiting::Member);
+        call.wait(names, timeout, Awaiting::Member)?;
     }
     Ok(())
 }

@@ -228,12 +228,13 @@ fn store(call: &mut Call<'_>) -> Result {
     let missing = Value::new(ZSet::new(1), Kinds::PLAIN);
     let ranks = value.map_or(Ok(0..0), |value| query.ranks(value.set()))?;
     let result = value.unwrap_or(&missing).copy_ranks(ranks.clone());
+    let key = call.keys.overwrite(destination)?;
     call.reply.integer(result.set().len());
 
     let [start, stop] = inclusive(&ranks);
     let by_rank = [Word::Bytes(source.bytes()), start, stop];
     let how = replication(&query, Replicate::As(c"EXZRANGESTORE", &by_rank));
-    call.keys.store(destination, result, c"exzrangestore", how);
+    key.store(result, c"exzrangestore", how);
     Ok(())
 }
 

@@ -50,11 +50,13 @@ pub const COMMANDS: &[Command] = &[
 ];
 
 fn members(call: &mut Call<'_>) -> Result {
-    let mut key = call.keys.write(call.args.required()?)?;
+    let name = call.args.required()?;
+    call.expire_first(name, call.args.remaining(), 0);
+    let mut key = call.keys.write(name)?;
     let removed = key.value_mut().map_or(0, |value| value.remove_each(call.args.remaining()));
     call.reply.integer(removed);
     if removed > 0 {
-        key.commit(&[c"exzrem"], Replicate::Verbatim);
+        key.unscored().commit(&[c"exzrem"], Replicate::Verbatim);
     }
     Ok(())
 }
@@ -76,7 +78,8 @@ fn range(call: &mut Call<'_>, by: By) -> Result {
             By::Lex => c"exzremrangebylex",
         };
         let by_rank = inclusive(&ranks);
-        key.commit(&[event], replication(&query, Replicate::As(c"EXZREMRANGEBYRANK", &by_rank)));
+        key.unscored()
+            .commit(&[event], replication(&query, Replicate::As(c"EXZREMRANGEBYRANK", &by_rank)));
     }
     Ok(())
 }

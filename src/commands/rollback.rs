@@ -31,7 +31,7 @@ pub fn check(call: &mut Call<'_>) -> Result {
         "exzincrby" => check_add(call, args),
         "exzadd" => check_add(call, args).map_err(|error| {
             args.optional();
-            add::explain(error, call.command, args)
+            add::explain(error, call, args)
         }),
         "exzremrangebyscore" => check_bounds(call, args),
         "exzunionstore" | "exzinterstore" | "exzdiffstore" => check_store(call, args),

@@ -5,11 +5,11 @@ use std::ffi::CStr;
 pub use crate::server::command::Arity::{AtLeast, Between, Exactly};
 pub use crate::server::command::Cost::{Fast, Slow};
 pub use crate::server::command::Keys::{AllButLast, At, CountedAt};
-use crate::server::command::Kind::{
+pub use crate::server::command::{Command, Effect};
+use crate::server::params::Kind::{
     Destination, Double, Integer, Key, OneOf, Pattern, Sequence, Text,
 };
-use crate::server::command::Param;
-pub use crate::server::command::{Command, Effect};
+use crate::server::params::Param;
 
 pub const fn text(name: &'static CStr) -> Param {
     Param::new(name, Text)

@@ -10,7 +10,7 @@ const TOO_LATE: u64 = 1 << 53;
 
 /// Hands out the times of one command's scores: consecutive, from one reading of the clock.
 pub struct Arrivals {
-    /// Gives a time later than any handed out before. It is asked only if a score has a `*`.
+    /// It is asked only if a score has a `*`.
     clock: fn() -> u64,
     first: u64,
     count: u64,
@@ -20,6 +20,12 @@ impl Arrivals {
     #[inline]
     pub fn new(clock: fn() -> u64) -> Self {
         Self { clock, first: 0, count: 0 }
+    }
+
+    /// No time is earlier than this, whatever the clock says.
+    #[inline]
+    pub fn not_before(self, first: u64) -> Self {
+        Self { first, ..self }
     }
 
     /// The times handed out, in order: one for each score that had a `*`.
@@ -37,7 +43,7 @@ impl Arrivals {
     ) -> Result<Decoded, NumberError> {
         let time = *time.get_or_insert_with(|| {
             if self.count == 0 {
-                self.first = (self.clock)();
+                self.first = self.first.max((self.clock)());
             }
             self.count += 1;
             self.first + self.count - 1

@@ -2,7 +2,8 @@
 
 use std::ops::Deref;
 
-use super::{Arg, Error, Quoted, Result};
+use super::error::{Error, Quoted, Result};
+use crate::api::string::Arg;
 
 #[derive(Clone, Copy)]
 pub struct Args<'a>(&'a [Arg]);

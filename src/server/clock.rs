@@ -1,58 +1,83 @@
-//! The server's Unix time.
+//! The server's Unix time, as a command sees it.
 
-use std::sync::atomic::{AtomicU64, Ordering};
 use std::time::{SystemTime, UNIX_EPOCH};
 
+use super::error::{Error, Result};
+use super::standing::{Standing, Verdict};
+use super::state;
+use crate::api::context::Context;
+use crate::api::host::{self, Quirk};
 use crate::score::Arrivals;
+use crate::value::deadlines::Deadline;
 
-/// The first time that no score has had yet.
-static NEXT_ARRIVAL: AtomicU64 = AtomicU64::new(0);
-
+/// The time itself, which does not stand still.
 pub fn microseconds() -> u64 {
     SystemTime::now().duration_since(UNIX_EPOCH).map_or(0, |time| time.as_micros() as u64)
 }
 
-pub fn milliseconds() -> u64 {
-    microseconds() / 1000
-}
+#[derive(Clone, Copy)]
+pub struct Clock<'a>(pub(super) Context<'a>);
 
-/// The times for one command's `*`. They are later than any that were used up, even if the clock has
-/// stepped back.
-#[inline(always)]
-pub fn arrivals() -> Arrivals {
-    Arrivals::new(|| microseconds().max(NEXT_ARRIVAL.load(Ordering::Relaxed)))
-}
-
-/// Keeps the times that were taken from being given again. Returns the first, if there is one.
-#[inline(always)]
-pub fn use_up(arrivals: &Arrivals) -> Option<u64> {
-    let mut times = arrivals.times();
-    if !times.is_empty() {
-        NEXT_ARRIVAL.store(times.end, Ordering::Relaxed);
+impl Clock<'_> {
+    /// It stands still within a transaction or a script, on the servers where their own does.
+    #[inline]
+    fn microseconds(self) -> u64 {
+        self.0.still_time().unwrap_or_else(microseconds)
     }
-    times.next()
-}
 
-#[cfg(test)]
-mod tests {
-    use super::*;
-    use crate::score::{Kinds, Score};
+    #[inline]
+    pub fn milliseconds(self) -> u64 {
+        self.microseconds() / 1000
+    }
 
-    #[test]
-    fn arrivals_go_on_rising_when_the_clock_steps_back() {
-        let ahead = microseconds() + 3_600_000_000;
-        NEXT_ARRIVAL.store(ahead, Ordering::Relaxed);
-        let command = |scores: &[&str]| {
-            let mut arrivals = arrivals();
-            for score in scores {
-                Score::default()
-                    .read_arriving(score.as_bytes(), Kinds::PLAIN, &mut arrivals)
-                    .unwrap();
-            }
-            use_up(&arrivals)
-        };
-        assert_eq!(command(&["*#-*", "1", "*"]), Some(ahead));
-        assert_eq!(command(&["1"]), None);
-        assert_eq!(command(&["-*"]), Some(ahead + 2));
+    /// The time by which jobs are due, in microseconds. `*` goes on rising while the time stands
+    /// still, and a job that has just arrived is due all the same.
+    #[inline]
+    pub fn for_jobs(self) -> u64 {
+        let (now, next) = (self.microseconds(), state::of(self.0).next_arrival.get());
+        if next > now { now.max(microseconds().min(next)) } else { now }
+    }
+
+    /// Fails where a write may not depend on the clock.
+    #[inline(always)]
+    pub fn permit(self) -> Result {
+        if host::has(Quirk::VerbatimScripts) { self.permit_in_script() } else { Ok(()) }
+    }
+
+    #[cold]
+    fn permit_in_script(self) -> Result {
+        let is_clockless = self.0.flags().is_in_script()
+            && Standing::of_command(self.0).verdict() == Verdict::Clockless;
+        if is_clockless { Err(Error::Clockless) } else { Ok(()) }
+    }
+
+    /// The time in milliseconds, if it is past `deadline` and this clock may remove a member for that.
+    pub fn passing(self, deadline: Deadline) -> Option<u64> {
+        let now = self.milliseconds();
+        let may_remove = || Standing::of_command(self.0).verdict() == Verdict::Act;
+        (deadline.milliseconds() <= now && may_remove()).then_some(now)
+    }
+
+    /// The times for one command's `*`. They are later than any that were used up, even if the
+    /// clock has stepped back.
+    #[inline(always)]
+    pub fn arrivals(self) -> Arrivals {
+        Arrivals::new(microseconds).not_before(state::of(self.0).next_arrival.get())
+    }
+
+    /// [`Self::permit`], if any of the times was taken.
+    #[inline(always)]
+    pub fn permit_arrivals(self, arrivals: &Arrivals) -> Result {
+        if arrivals.times().is_empty() { Ok(()) } else { self.permit() }
+    }
+
+    /// Keeps the times that were taken from being given again. Returns the first, if there is one.
+    #[inline(always)]
+    pub fn use_up(self, arrivals: &Arrivals) -> Option<u64> {
+        let mut times = arrivals.times();
+        if !times.is_empty() {
+            state::of(self.0).next_arrival.set(times.end);
+        }
+        times.next()
     }
 }

@@ -1,9 +1,18 @@
-//! How a command is declared. Its arity, flags, key positions and `COMMAND DOCS` all come from this.
+//! How a command is declared, and what it is called with. Its arity, flags, key positions and
+//! `COMMAND DOCS` all come from the declaration.
 
 use std::ffi::CStr;
 use std::ops::Range;
 
-use super::{Arg, Call, Result, parse_count};
+use super::args::{Args, parse_count};
+use super::clock::Clock;
+use super::error::{Error, Result};
+use super::keyspace::Keyspace;
+use super::params::Param;
+use super::reply::Reply;
+use crate::api::context::Context;
+use crate::api::string::Arg;
+use crate::api::{self, contain};
 
 /// The module's commands. Being a type lets each get its own C entry point, with no lookup.
 pub trait Commands {
@@ -153,57 +162,50 @@ impl Keys {
     }
 }
 
-/// One part of a command's syntax, as `COMMAND DOCS` describes it and `redis-cli` hints at it.
+/// Why a command is running.
 #[derive(Clone, Copy)]
-pub struct Param {
-    pub name: &'static CStr,
-    pub kind: Kind,
-    /// The word that introduces it.
-    pub token: Option<&'static CStr>,
-    pub optional: bool,
-    pub repeated: bool,
+pub(super) enum Turn {
+    /// It has just arrived. If it waits, it will be found again at this position in the table.
+    First(usize),
+    Woken,
+    /// It was woken, found nothing, and has not replied.
+    StillWaiting,
 }
 
-#[derive(Clone, Copy)]
-pub enum Kind {
-    Key,
-    Destination,
-    Text,
-    Integer,
-    Double,
-    Pattern,
-    /// Nothing but its token.
-    Flag,
-    OneOf(&'static [Param]),
-    Sequence(&'static [Param]),
+/// What a command works with. The fields can be borrowed apart, to stream a reply from a key.
+pub struct Call<'a> {
+    pub command: &'static Command,
+    /// The words after the name.
+    pub args: Args<'a>,
+    pub keys: Keyspace<'a>,
+    pub reply: Reply<'a>,
+    pub clock: Clock<'a>,
+    pub(super) turn: Turn,
 }
 
-impl Param {
-    /// Whether `word` introduces this or any part of it.
-    pub fn has_token(&self, word: &[u8]) -> bool {
-        let parts =
-            if let Kind::OneOf(parts) | Kind::Sequence(parts) = self.kind { parts } else { &[] };
-        self.token.is_some_and(|token| token.to_bytes().eq_ignore_ascii_case(word))
-            || parts.iter().any(|part| part.has_token(word))
+impl<'a> Call<'a> {
+    #[inline]
+    pub(super) fn new(
+        keys: api::keys::Keys<'a>,
+        command: &'static Command,
+        words: &'a [Arg],
+        turn: Turn,
+    ) -> Self {
+        let (args, context) = (Args::new(words.get(1..).unwrap_or_default()), keys.context());
+        let (keys, reply) = (Keyspace(keys), Reply(api::reply::Reply::new(context)));
+        Self { command, args, keys, reply, clock: Clock(context), turn }
     }
 
-    pub const fn new(name: &'static CStr, kind: Kind) -> Self {
-        Self { name, kind, token: None, optional: false, repeated: false }
+    #[inline(always)]
+    pub(super) fn context(&self) -> Context<'a> {
+        self.clock.0
     }
 
-    pub const fn flag(token: &'static CStr) -> Self {
-        Self::new(token, Kind::Flag).after(token)
-    }
-
-    pub const fn after(self, token: &'static CStr) -> Self {
-        Self { token: Some(token), ..self }
-    }
-
-    pub const fn optional(self) -> Self {
-        Self { optional: true, ..self }
-    }
-
-    pub const fn repeated(self) -> Self {
-        Self { repeated: true, ..self }
+    /// Replies with the error if `work` fails or panics.
+    #[inline(always)]
+    pub(super) fn attempt(&mut self, work: impl FnOnce(&mut Self) -> Result) {
+        if let Err(error) = contain(|| work(self)).unwrap_or(Err(Error::Internal)) {
+            self.reply.error(&error);
+        }
     }
 }

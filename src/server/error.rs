@@ -3,6 +3,7 @@
 
 use std::fmt;
 
+use crate::api::keys::Denial;
 use crate::score::{SchemaError, ScoreError};
 use crate::value::Violation;
 use crate::zset::PatternError;
@@ -77,6 +78,14 @@ pub enum Error {
     Revoked(&'static str),
     #[error("OOM command not allowed when used memory > 'maxmemory'.")]
     OutOfMemory,
+    #[error("TRYAGAIN the server cannot open this key for writing now")]
+    Busy,
+    #[error("ERR this client cannot wait: the server blocks no subscriber for a module")]
+    CannotWait,
+    #[error(
+        "ERR a write that depends on the clock cannot be in a script while lua-replicate-commands is no"
+    )]
+    Clockless,
     /// The server's own refusal.
     #[error("{0}")]
     Server(Box<str>),
@@ -86,6 +95,16 @@ pub enum Error {
     /// See [`Self::because`].
     #[error("{0}")]
     Explained(Box<str>),
+}
+
+impl From<Denial> for Error {
+    #[cold]
+    fn from(denial: Denial) -> Self {
+        match denial {
+            Denial::WrongType => Self::WrongType,
+            Denial::Busy => Self::Busy,
+        }
+    }
 }
 
 impl From<ScoreError> for Error {

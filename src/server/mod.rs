@@ -1,33 +1,48 @@
-//! The module API made safe: arguments, keys, replies, waiting, timers and the data type.
+//! How a value lives in a server. This is all policy, and all safe Rust.
 //!
-//! Everything `unsafe` is under [`ffi`]. The files beside it are plain Rust.
+//! Each file uses only those above it in this list:
+//!
+//! | Files | Job |
+//! |---|---|
+//! | `error`, `args`, `settings`, `reply`, `params` | A command's words, in and out |
+//! | `state` | All that the module remembers |
+//! | `standing`, `clock` | Who is acting, in what state of the server, and by whose time |
+//! | `timer`, `filter`, `schedule` | Asking to be called back, and noting what for |
+//! | `keyspace` | Reading, writing and committing |
+//! | `command`, `admission`, `dispatch` | One call of a command |
+//! | `expiry`, `waiting`, `pages` | Deadlines, blocked clients and kept replies, each behind one door |
+//! | `arrival`, `rounds` | Values that arrive whole, and what the timer does when it rings |
 
-mod agenda;
-mod alarms;
+mod admission;
 mod args;
-pub mod clock;
+pub mod arrival;
+mod clock;
 pub mod command;
+pub mod dispatch;
 mod disposal;
 mod error;
-#[allow(unsafe_code)]
-pub mod ffi;
-mod settings;
-mod timetable;
-
-use std::sync::{Mutex, MutexGuard, PoisonError};
+pub mod expiry;
+mod filter;
+mod keyspace;
+pub mod params;
+mod reply;
+pub mod rounds;
+mod schedule;
+pub mod settings;
+pub mod standing;
+mod state;
+mod timer;
+pub mod waiting;
 
 pub use args::{Args, Keyword, parse_count, parse_integer};
+pub use clock::Clock;
+pub use command::Call;
 pub use error::{Error, Quoted, Result};
-pub use ffi::call::Call;
-pub use ffi::keys::{Holding, WriteKey};
-pub(crate) use ffi::module::entry_point;
-pub use ffi::operands::Purpose;
-pub use ffi::propagate::{Replicate, Word};
-pub use ffi::reply::Reply;
-pub use ffi::string::Arg;
-pub use ffi::wait::Awaiting;
+pub use keyspace::{Purpose, WriteKey};
+pub use reply::Reply;
+pub use state::lines::Awaiting;
 
-/// A panic is contained and the server goes on, so a lock must outlive one too.
-fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
-    mutex.lock().unwrap_or_else(PoisonError::into_inner)
-}
+pub use crate::api::host::has_subkey_events;
+pub use crate::api::keys::Holding;
+pub use crate::api::propagate::{Replicate, Word};
+pub use crate::api::string::Arg;

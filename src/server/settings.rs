@@ -3,7 +3,7 @@
 use std::ffi::CStr;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
-use super::Quoted;
+use super::error::Quoted;
 use crate::score::Format;
 
 pub struct Setting {
@@ -18,7 +18,7 @@ static SCORE_FORMAT: Setting =
     Setting::new(c"score-format", c"score_format", [c"tair", c"shortest"]);
 static ROLLBACK_SAFE: Setting = Setting::new(c"rollback-safe", c"rollback_safe", [c"no", c"yes"]);
 
-pub static ALL: [&Setting; 2] = [&SCORE_FORMAT, &ROLLBACK_SAFE];
+pub static CHOICES: [&Setting; 2] = [&SCORE_FORMAT, &ROLLBACK_SAFE];
 
 #[inline]
 pub fn score_format() -> Format {
@@ -57,8 +57,8 @@ impl Setting {
 pub fn apply_load_arguments<'a>(mut words: impl Iterator<Item = &'a [u8]>) -> Result<(), String> {
     let is = |word: &[u8], name: &CStr| word.eq_ignore_ascii_case(name.to_bytes());
     while let Some(name) = words.next() {
-        let setting = ALL.iter().find(|setting| is(name, setting.name)).ok_or_else(|| {
-            let known = ALL.map(|setting| setting.name.to_string_lossy()).join(" and ");
+        let setting = CHOICES.iter().find(|setting| is(name, setting.name)).ok_or_else(|| {
+            let known = CHOICES.map(|setting| setting.name.to_string_lossy()).join(" and ");
             format!("unknown load argument {}; there are {known}", Quoted::new(name))
         })?;
         let value = words.next().unwrap_or_default();

@@ -106,10 +106,10 @@ impl Job {
 
 impl Value {
     /// When a claim will next have something to say: a job, or at once that it is the wrong key.
-    /// It takes O(log N) for each distinct priority.
-    pub fn next_due(&self, due: Due) -> u64 {
+    /// It takes O(log N) for each distinct priority, and stops at any time that is not after `now`.
+    pub fn next_due(&self, due: Due, now: u64) -> u64 {
         let (mut rank, mut earliest) = (0, u64::MAX);
-        while rank < self.set.len() && earliest > 0 {
+        while rank < self.set.len() && earliest > now {
             let (priority, time) = due.split(self.set.entry(rank).score, self.kinds());
             earliest = earliest.min(time);
             rank = self.end_of(priority);

@@ -1,5 +1,6 @@
 //! The module and the sharded leaderboard on a real cluster of three primaries and three replicas.
 
+mod deadlines;
 mod failover;
 #[path = "../../examples/sharded_leaderboard/leaderboard.rs"]
 mod leaderboard;

@@ -2,7 +2,7 @@
 
 use serde_json::json;
 
-use crate::support::{Client, Cluster, error_text, wait_until};
+use crate::support::{Client, Cluster, Node, error_text, release, wait_until};
 use crate::topology::{Migration, blocked_on};
 use crate::traffic::{QUEUE, Traffic};
 
@@ -164,6 +164,41 @@ fn members_expire_after_their_slot_has_moved() {
         wait_until("it expires", || target.client().run("EXZRANGE {t}k 0 -1") == json!(["stays"]));
         cluster.assert_replica_agrees("{t}");
     }
+}
+
+#[test]
+fn rollback_safe_loses_no_key_that_it_would_not_have_let_be_made() {
+    if release().version < (7, 0, 0) {
+        // The setting cannot change there while the server runs.
+        return;
+    }
+    let cluster = Cluster::start();
+    let source = cluster.owner("{t}");
+    let target = cluster.primary_after(source);
+    let keys = ["{t}timed", "{t}low"];
+    source.client().run_all(["EXZADD {t}timed EX 9999 1 a", "EXZADD {t}low SCHEMA low 1 a"]);
+    let dumps = |node: &Node| node.client().run_all(keys.map(|key| format!("DUMP {key}")));
+    let before = dumps(source);
+    for node in &cluster.nodes {
+        node.client().expect("CONFIG SET tairzset.rollback-safe yes", "OK");
+    }
+
+    if source.has_atomic_migration() {
+        wait_until("the move starts", || source.start_atomic_migration(target, source.slot("{t}")));
+        let moved = target.moved("{t}");
+        wait_until("the slot has moved", || source.client().run("EXISTS {t}") == moved);
+        cluster.settle();
+        assert_eq!(dumps(target), before);
+        assert_eq!(target.client().info("tairzset")["tairzset_expiring_keys"], "1");
+        cluster.assert_replica_agrees("{t}");
+    }
+
+    // `MIGRATE` restores as any client does. It is refused, and so the key stays where it was.
+    let migration = Migration::begin(&cluster, "{t}");
+    for key in keys {
+        assert!(error_text(&migration.try_move_key(key)).is_some(), "{key}");
+    }
+    assert_eq!(dumps(migration.source), before);
 }
 
 #[test]

@@ -80,8 +80,9 @@ fn command_names(server: &Server) -> BTreeSet<String> {
 
 #[test]
 fn the_reference_has_a_heading_and_an_example_for_each_registered_command() {
-    let registered = &command_names(&Server::start()) - &command_names(&Launch::plain().start());
-    assert!(registered.contains("EXZADD"));
+    let mut registered =
+        &command_names(&Server::start()) - &command_names(&Launch::plain().start());
+    assert!(registered.contains("EXZADD") && registered.remove("TAIRZSET.HELPER"));
 
     let page = Page::read("docs/commands.md");
     let headed = page.headings().flat_map(|heading| heading.split(", "));

@@ -1,7 +1,15 @@
 //! The wall clock is stepped under a running server, as an operator or NTP may step it.
 
+use std::thread::sleep;
+use std::time::Duration;
+
+use serde_json::json;
+
 use crate::common::{now, text};
-use crate::support::Launch;
+use crate::deadlines::await_expired;
+use crate::durability::assert_in_step;
+use crate::support::{Launch, listening_as, wait_until};
+use crate::waiters::waiting;
 
 const HOUR: i64 = 3_600_000;
 
@@ -19,4 +27,73 @@ fn the_module_tells_the_time_by_the_clock_of_the_server() {
             assert_eq!((time - start).div_euclid(HOUR), hours);
         }
     }
+}
+
+/// A timer that the server looks at while the clock is behind is put off by as much.
+#[test]
+fn deadlines_and_claims_fire_once_a_clock_that_stood_behind_is_put_right() {
+    let server = Launch::new().shiftable_clock().start();
+    let mut client = server.client();
+    let mut claimant = waiting(&server, "EXBZCLAIM q MS 0");
+    let due = now(&mut client) / 1000 + 500;
+    client.run_all([format!("EXZADD q {due} job"), format!("EXZADD z PXAT {due} 1 pending")]);
+    client.run_all(["EXZADD z EX 9999 2 stays"]);
+    server.shift_clock(-HOUR);
+    sleep(Duration::from_millis(1200));
+    server.shift_clock(0);
+
+    assert_eq!(claimant.receive()[0][0], "job");
+    wait_until("it expires", || client.run("EXZRANGE z 0 -1") == json!(["stays"]));
+    client.expect("EXZADD z PX 10 1 new", 1);
+    wait_until("a new one expires", || client.run("EXZRANGE z 0 -1") == json!(["stays"]));
+}
+
+#[test]
+fn deadlines_and_claims_follow_the_clock_wherever_it_is_set() {
+    let server = Launch::new().shiftable_clock().start();
+    let (mut client, mut total) = (server.client(), 0);
+    for hours in [2, -3, -1, 0] {
+        let mut claimant = waiting(&server, "EXBZCLAIM q MS 0");
+        let due = now(&mut client) / 1000 + HOUR / 2;
+        client.run_all([format!("EXZADD q {due} job"), format!("EXZADD z PXAT {due} 1 m")]);
+        server.shift_clock(hours * HOUR);
+        if hours == -3 {
+            client.expect("EXZADD z PX 10 1 new", 1);
+            await_expired(&mut client, &mut total, 1);
+            client.expect("EXZRANGE z 0 -1", json!(["m"]));
+            client.expect("EXZINCRBY q =1 job", "1");
+            client.expect("DEL z", 1);
+        } else {
+            await_expired(&mut client, &mut total, 1);
+        }
+        assert_eq!(claimant.receive()[0][0], "job");
+    }
+}
+
+#[test]
+fn a_replica_or_a_replay_whose_clock_is_ahead_finds_no_member_overdue() {
+    let launch = || Launch::new().shiftable_clock().options("--repl-diskless-sync no");
+    let mut primary = listening_as(|| launch().options("--appendonly yes --appendfsync always"));
+    let replica = launch().start();
+    replica.shift_clock(HOUR);
+    replica.client().run_all([format!("REPLICAOF 127.0.0.1 {}", primary.port())]);
+    assert_in_step(&primary, &replica);
+
+    let mut client = primary.client();
+    client.run_all([
+        "EXZADD z EX 600 1 a 2 b 3 c 4 d 5 e",
+        "EXZADD z KEEPMAX 6 EX 600 6 f 7 g",
+        "EXZINCRBY z 10 b",
+        "EXZADD z XX 20 c",
+        "EXZEXPIRE z 700 MEMBERS 1 d",
+        "EXZMOVEMEMBER z other MEMBERS 1 e",
+        "EXZPERSIST z MEMBERS 5 b c d f g",
+        "EXZPERSIST other MEMBERS 1 e",
+    ]);
+    assert_in_step(&primary, &replica);
+    let digest = client.run("DEBUG DIGEST");
+    primary.kill();
+    primary.shift_clock(HOUR);
+    primary.restart();
+    primary.client().expect("DEBUG DIGEST", digest);
 }

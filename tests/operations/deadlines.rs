@@ -9,7 +9,7 @@ use crate::support::{Client, Launch, Server, listening, wait_until};
 
 /// Waits for so many more members to expire, and reads no key meanwhile.
 #[track_caller]
-fn await_expired(client: &mut Client, total: &mut usize, more: usize) {
+pub fn await_expired(client: &mut Client, total: &mut usize, more: usize) {
     *total += more;
     await_info(client, "tairzset", "tairzset_expired_members", *total);
 }

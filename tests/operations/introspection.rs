@@ -14,7 +14,17 @@ fn the_catalog_has_every_command_that_the_module_adds() {
         items(&server.client().run("COMMAND")).iter().map(|info| text(&info[0]).into()).collect()
     };
     let added = &names(Server::start()) - &names(Launch::plain().start());
-    assert_eq!(added, SAMPLES.iter().map(|sample| sample.name().into()).collect());
+    let ours = SAMPLES.iter().map(|sample| sample.name()).chain(["tairzset.helper"]);
+    assert_eq!(added, ours.map(String::from).collect());
+}
+
+#[test]
+fn the_helper_command_gives_a_client_nothing() {
+    let server = Server::start();
+    let refusal = "tairzset.helper is for the module's own use";
+    for words in [&["tairzset.helper"][..], &["tairzset.helper", "k", "0", "9"]] {
+        assert!(error_text(&server.client().call(words)).unwrap().ends_with(refusal));
+    }
 }
 
 #[test]

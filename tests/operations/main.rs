@@ -9,19 +9,24 @@ mod payload;
 mod traffic;
 
 mod acl;
+mod atomicity;
 mod blocking;
 #[cfg(target_os = "linux")]
 mod clock;
+mod connections;
 mod damage;
 mod data;
+mod databases;
 mod deadlines;
 mod durability;
+mod importing;
 mod introspection;
 mod jobs;
 mod keyspace;
 mod limits;
 mod memory;
 mod neighbours;
+mod overdue;
 mod rollback;
 mod scripting;
 mod signals;

@@ -1,6 +1,7 @@
 //! `rollback-safe`: what TairZset could not follow is refused by name, and the rest goes ahead.
 
 use crate::catalog::{SAMPLES, reset};
+use crate::common::await_info;
 use crate::durability::{assert_in_step, replica_of};
 use crate::payload::{dump, restore};
 use crate::support::{Launch, Server, error_text, listening};
@@ -135,6 +136,27 @@ fn a_key_that_tairzset_cannot_load_is_kept_but_does_not_spread() {
         assert_eq!(error_text(&restore(&mut client, "new", &payload)), Some("ERR Bad data format"));
     }
     assert!(replica.log().contains("rollback-safe is on, and TairZset could not load it"));
+}
+
+#[test]
+fn a_restore_from_the_primary_or_the_aof_is_obeyed() {
+    let primary = listening("--repl-diskless-sync no");
+    let options = "--appendonly yes --appendfsync always";
+    let mut replica = Launch::new().module_args("rollback-safe yes").options(options).start();
+    replica.client().run_all([format!("REPLICAOF 127.0.0.1 {}", primary.port())]);
+    assert_in_step(&primary, &replica);
+    for rewrite in ["aof_rewrite_scheduled", "aof_rewrite_in_progress"] {
+        await_info(&mut replica.client(), "persistence", rewrite, 0);
+    }
+    let mut source = primary.client();
+    source.run_all(["EXZADD low SCHEMA low 1 a", "EXZADD timed EX 9999 1 a"]);
+    for key in ["low", "timed"] {
+        let payload = dump(&mut source, key);
+        assert_eq!(restore(&mut source, &format!("{key}2"), &payload), "OK");
+    }
+    assert_in_step(&primary, &replica);
+    replica.restart();
+    replica.client().expect("DEBUG DIGEST", source.run("DEBUG DIGEST"));
 }
 
 #[test]

@@ -6,7 +6,7 @@ use crate::common::{Wire, await_info, block, now};
 use crate::support::{Client, Launch, Server, error_text, listening, wait_until};
 
 /// Each waits on `q`, and takes one member of it.
-const WAITS: [&str; 5] = [
+pub const WAITS: [&str; 5] = [
     "EXBZPOPMIN q 0",
     "EXBZPOPMAX q 0",
     "EXBZMPOP 0 1 q MIN",
@@ -14,14 +14,14 @@ const WAITS: [&str; 5] = [
     "EXBZCLAIM q MS 0",
 ];
 
-fn waiting(server: &Server, line: &str) -> Client {
+pub fn waiting(server: &Server, line: &str) -> Client {
     let mut waiter = server.client();
     block(&mut server.client(), &mut waiter, line);
     waiter
 }
 
 #[track_caller]
-fn assert_refused(reply: &Value, start: &str) {
+pub fn assert_refused(reply: &Value, start: &str) {
     assert!(error_text(reply).is_some_and(|text| text.starts_with(start)), "{reply}");
 }
 
@@ -207,6 +207,26 @@ fn claimants_are_served_in_order_of_arrival_and_again_when_a_lease_ends() {
         previous = due.parse().unwrap();
     }
     await_info(&mut client, "clients", "blocked_clients", 0);
+}
+
+#[test]
+fn claimants_keep_their_order_when_jobs_come_due_while_they_are_being_tried() {
+    const CLAIMANTS: i64 = 200;
+    let server = Server::start();
+    let mut client = server.client();
+    let mut claimants: Vec<_> = (0..CLAIMANTS).map(|_| server.client()).collect();
+    for microseconds_apart in [1000, 100] {
+        for claimant in &mut claimants {
+            block(&mut client, claimant, "EXBZCLAIM q US 0");
+        }
+        let first = now(&mut client) + 20_000;
+        let jobs = (0..CLAIMANTS).map(|job| format!(" {} {job}", first + job * microseconds_apart));
+        client.expect(&format!("EXZADD q{}", jobs.collect::<String>()), CLAIMANTS);
+        let taken = claimants.iter_mut().map(|claimant| claimant.receive()[0][0].clone());
+        let taken: Vec<i64> = taken.map(|job| job.as_str().unwrap().parse().unwrap()).collect();
+        assert_eq!(taken, Vec::from_iter(0..CLAIMANTS));
+        await_info(&mut client, "clients", "blocked_clients", 0);
+    }
 }
 
 #[test]

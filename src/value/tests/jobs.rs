@@ -140,7 +140,7 @@ impl World {
             Ok(rows) => rows,
             Err(error) => return assert_eq!(outcome.err(), Some(error.into())),
         };
-        assert_eq!(value.next_due(due) <= now, !rows.is_empty());
+        assert_eq!(value.next_due(due, now) <= now, !rows.is_empty());
         let jobs = outcome.unwrap();
         value.take_jobs(&jobs);
         assert_eq!(jobs.len(), rows.len());

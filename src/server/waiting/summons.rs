@@ -1,0 +1,58 @@
+//! The timer's way to serve waiters without the server's trying them: it ends the wait of each that
+//! will find something, and the timeout callback is its turn. It is the remedy for `StaleWaiter`.
+
+use super::turn;
+use crate::api::blocking::Ticket;
+use crate::api::keys::Holding;
+use crate::api::string::{Arg, OwnedString};
+use crate::server::command::Commands;
+use crate::server::keyspace::Keyspace;
+use crate::server::standing::{Actor, Standing};
+use crate::server::state::{self, lines::Key};
+
+pub fn summon_all(keys: &mut Keyspace<'_>, due: &[Key]) {
+    let state = state::of(keys.0.context());
+    for key in due {
+        summon(keys, key);
+    }
+    // A move that made its destination has had the server signal that key, and nothing takes a
+    // signal back. So its line must be empty by then: a claimant with no job gets an early nil.
+    while let Some(key) = state.lines(|lines| lines.made.pop()) {
+        let name = summon(keys, &key);
+        while !matches!(keys.peek(&name), Holding::Nothing)
+            && let Some(&(ticket, _)) = state.lines(|lines| lines.firsts(key.0, &key.1)).first()
+        {
+            end_wait(keys, ticket);
+        }
+    }
+}
+
+/// Serves a key's waiters in order, and returns its name.
+fn summon(keys: &mut Keyspace<'_>, (database, name): &Key) -> OwnedString {
+    let (state, key) = (state::of(keys.0.context()), OwnedString::new(name));
+    keys.0.select(*database);
+    loop {
+        let firsts = state.lines(|lines| lines.firsts(*database, name));
+        let Some((ticket, _)) = firsts.into_iter().find(|first| turn::is_due(keys, first.0, &key))
+        else {
+            return key;
+        };
+        state.summoned.set(Some(ticket));
+        end_wait(keys, ticket);
+        state.summoned.set(None);
+    }
+}
+
+fn end_wait(keys: &mut Keyspace<'_>, ticket: Ticket) {
+    let state = state::of(keys.0.context());
+    if let Some(blocked) = state.lines(|lines| Some(lines.waiter(ticket)?.blocked.clone())) {
+        blocked.time_out(&mut keys.0);
+    }
+    // No callback runs for a client that has gone.
+    state.lines(|lines| lines.step_out(ticket));
+}
+
+/// The timeout callback of a waiter that was summoned. Returns whether it has replied.
+pub fn answer<T: Commands>(keys: &mut Keyspace<'_>, ticket: Ticket, words: &[Arg]) -> bool {
+    turn::take::<T>(keys, ticket, words, Standing::read(keys.0.context(), Actor::Waiter))
+}

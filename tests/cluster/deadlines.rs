@@ -1,0 +1,45 @@
+//! Deadlines on a node that does not serve their slot.
+
+use serde_json::json;
+
+use crate::support::{Client, Cluster, wait_until};
+use crate::topology::Migration;
+
+/// Before Redis 7.2 a module cannot ask whether a slot is served, and the member just goes.
+#[track_caller]
+fn await_removal_or_lag(client: &mut Client) {
+    wait_until("the member is gone, or is counted as late", || {
+        let info = client.info("tairzset");
+        info["tairzset_expired_members"] == "1"
+            || info["tairzset_expiry_lag_ms"].parse::<u64>().unwrap() >= 1000
+    });
+}
+
+#[track_caller]
+fn await_catching_up(client: &mut Client) {
+    wait_until("the member is gone", || client.run("EXZRANGE {t}k 0 -1") == json!(["stays"]));
+    assert_eq!(client.info("tairzset")["tairzset_expiry_lag_ms"], "0");
+}
+
+#[test]
+fn lag_grows_while_the_cluster_is_down_and_ends_when_it_is_up() {
+    let cluster = Cluster::of(1, 0, "");
+    let node = &cluster.nodes[0];
+    let (mut client, slot) = (node.client(), node.slot("{t}"));
+    let give_up = format!("CLUSTER DELSLOTS {slot}");
+    client.run_all(["EXZADD {t}k 2 stays", "EXZADD {t}k PX 200 1 goes", &give_up]);
+    await_removal_or_lag(&mut client);
+    client.expect(&format!("CLUSTER ADDSLOTS {slot}"), "OK");
+    await_catching_up(&mut client);
+}
+
+#[test]
+fn lag_grows_in_a_half_moved_slot_and_ends_with_the_move() {
+    let cluster = Cluster::of(2, 0, "");
+    let migration = Migration::begin(&cluster, "{t}");
+    let mut client = migration.target.client();
+    client.run_all(["ASKING", "EXZADD {t}k 2 stays", "ASKING", "EXZADD {t}k PX 20 1 goes"]);
+    await_removal_or_lag(&mut client);
+    migration.finish();
+    await_catching_up(&mut client);
+}
