@@ -66,7 +66,7 @@ cluster-bench: ## Measure a global rank on a local cluster as shards grow
 TOOLS := $(TARGET)/clients
 CLIENT_TOOLS := $(TOOLS)/installed clients/node/node_modules
 
-.PHONY: test-clients bench-clients
+.PHONY: test-clients bench-clients bench-import picture
 
 $(TOOLS)/installed: scripts/client-tools.sh tests/clients/requirements.txt examples/python/requirements.txt
 	@scripts/setup.sh python
@@ -78,7 +78,8 @@ clients/node/node_modules: clients/node/package-lock.json
 	npm --prefix clients/node ci --no-audit --no-fund --ignore-scripts --loglevel error
 
 test-clients: build $(CLIENT_TOOLS) ## Lint and test the Python and Node packages; ARGS= goes to pytest
-	@scripts/setup.sh server exporter
+	@scripts/setup.sh server
+	@scripts/fetch-exporter.sh "$(TOOLS)"
 	@scripts/test-clients.sh "$(LIBRARY)" "$(TOOLS)" $(ARGS)
 
 bench-clients: build $(CLIENT_TOOLS) ## Race BullMQ, and count what an estimated rank costs, on Redis 8.8
@@ -86,6 +87,16 @@ bench-clients: build $(CLIENT_TOOLS) ## Race BullMQ, and count what an estimated
 	@[ -n "$(REDIS_SERVER)" ] || scripts/fetch-servers.sh "$(SERVERS)" redis-8.8
 	@REDIS_SERVER="$(or $(REDIS_SERVER),$(SERVERS)/redis-8.8)" \
 		scripts/bench-clients.sh "$(LIBRARY)" "$(TOOLS)" $(ARGS)
+
+PYTHON_TOOL = EXZSET_MODULE="$(LIBRARY)" PYTHONPATH=clients/python/src:tests/clients "$(TOOLS)/venv/bin/python"
+
+bench-import: build $(TOOLS)/installed ## Import a million rows beside plain redis-py; ARGS= is another number
+	@scripts/setup.sh server
+	@$(PYTHON_TOOL) clients/python/tools/bench_import.py $(ARGS)
+
+picture: build $(TOOLS)/installed ## Draw the README's picture of `exzset show` from a real run
+	@scripts/setup.sh server
+	@$(PYTHON_TOOL) clients/python/tools/picture.py docs/show.svg
 
 # Longer checks
 

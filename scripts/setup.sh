@@ -41,7 +41,6 @@ for tool in "$@"; do
         benchmark) want redis-benchmark redis-tools redis has_command redis-benchmark ;;
         python) want "Python 3 with venv" "python3 python3-venv" python python3 -c 'import ensurepip, venv' ;;
         node) want "Node.js with npm" "nodejs npm" node has_command npm ;;
-        exporter) want prometheus-redis-exporter prometheus-redis-exporter redis_exporter has_command prometheus-redis-exporter ;;
         valgrind) want valgrind valgrind valgrind has_command valgrind ;;
         dpkg) want dpkg-deb dpkg dpkg has_command dpkg-deb ;;
         c++) want "a C++ compiler" g++ gcc has_command c++ ;;

@@ -3,6 +3,7 @@
 # Usage: test-clients.sh LIBRARY TOOLS_FOLDER [PYTEST_ARGUMENT...]
 set -euo pipefail
 export EXZSET_MODULE=$1 EXZSET_OLD_REDIS_PY=$2/old-redis-py EXZSET_TAIR=$2/tair
+export EXZSET_EXPORTER=$2/prometheus-redis-exporter
 export PYTHONPATH=$PWD/clients/python/src
 bin=$2/venv/bin
 shift 2

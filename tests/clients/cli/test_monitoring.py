@@ -45,7 +45,7 @@ def exporter(server):
 
     # By its environment, the exporter would take a developer's REDIS_PASSWORD.
     command = [
-        "prometheus-redis-exporter",
+        os.environ.get("EXZSET_EXPORTER", "prometheus-redis-exporter"),
         *shlex.split(options),
         f"--connection-timeout={PATIENCE}s",
     ]

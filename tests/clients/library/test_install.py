@@ -105,6 +105,16 @@ def test_the_python_package(request, source, checkout, server, tmp_path):
         )
 
 
+def test_the_command_from_its_extra(checkout, server, tmp_path):
+    run(sys.executable, "-m", "venv", "--without-pip", "venv", cwd=tmp_path)
+    pip = (sys.executable, "-m", "pip", "--python", tmp_path / "venv/bin/python")
+    run(*pip, "install", "--no-compile", "./clients/python[cli]", cwd=checkout)
+    command = tmp_path / "venv/bin/exzset"
+    server.run("EXZADD", "race", 1, "ann")
+    assert "ann" in run(command, "show", "race", "--url", server.url, cwd=tmp_path)
+    assert re.search(r"version \d", run(command, "--version", cwd=tmp_path))
+
+
 def test_the_node_package(dist, server, tmp_path):
     app = tmp_path / "app"
     app.mkdir()
