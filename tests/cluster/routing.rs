@@ -5,7 +5,7 @@ use std::collections::BTreeSet;
 use redis::cmd;
 use serde_json::{Value, json};
 
-use crate::support::{Client, Cluster};
+use crate::support::{Client, Cluster, wait_until};
 
 /// Every command with several keys, which are the words that start with `{t}`, and its reply once
 /// `fill` has run.
@@ -135,4 +135,21 @@ fn a_replica_serves_reads_on_request_and_redirects_writes() {
         let writes = ["STORE", "POP", "MOVE"].iter().any(|word| line.contains(word));
         replica.expect(line, if writes { owner.moved("{t}") } else { reply });
     }
+}
+
+/// On a cluster's node a waiter's turn also asks the server whose slot its keys are in.
+#[test]
+fn a_waiter_that_touches_no_key_is_served_from_redis_7_2() {
+    let cluster = Cluster::of(1, 1, "");
+    let (mut client, mut waiter) = (cluster.nodes[0].client(), cluster.nodes[0].client());
+    assert_eq!(waiter.run("CLIENT NO-TOUCH ON") == "OK", client.version() >= (7, 2));
+    for line in
+        ["EXBZMOVE {t}q {t}taken MIN 0", "EXBZMPOP 0 2 {t}a {t}q MIN", "EXBZCLAIM {t}q US 0"]
+    {
+        waiter.send(line);
+        wait_until("it is blocked", || client.info("clients")["blocked_clients"] == "1");
+        client.expect("EXZADD {t}q *+5000 job", 1);
+        assert!(waiter.receive().is_array(), "{line}");
+    }
+    cluster.assert_replica_agrees("{t}");
 }

@@ -4,7 +4,7 @@ use serde_json::{Value, json};
 
 use crate::common::{items, text};
 use crate::durability::{assert_in_step, replica_of};
-use crate::support::{Client, Server, error_text, listening, release, wait_until};
+use crate::support::{Client, Server, listening, release, wait_until};
 use crate::waiters::{WAITS, waiting};
 
 /// Redis 6.2 tries waiters after each command that it allows during a busy script.
@@ -39,15 +39,19 @@ fn a_script_that_replicas_run_again_may_not_write_by_the_clock() {
     let mut client = primary.client();
     let is_run_again = release().version < (7, 0, 0);
     if is_run_again {
-        client.expect("DEBUG LUA-ALWAYS-REPLICATE-COMMANDS 0", "OK");
+        client.expect("CONFIG SET lua-replicate-commands no", "OK");
     }
-    let mut is_refused = |preamble: &str, line: &str| {
+    let mut is_refused = |line: &str| {
         client.run_all(["DEL z", "EXZADD z 1 a 2 b"]);
-        let digest = client.run("DEBUG DIGEST");
-        let script = format!("{preamble} return redis.pcall(unpack(ARGV))");
-        let reply = client.call(["EVAL", &script, "0"].into_iter().chain(line.split(' ')));
+        let digest = client.run("DEBUG DIGEST-VALUE z");
+        // Its other write has the script passed on, whatever becomes of ours.
+        let script = "local runs = redis.call('INCR', 'runs') \
+            local reply = redis.pcall(unpack(ARGV)) \
+            redis.call('COPY', 'z', 'after' .. runs) \
+            return type(reply) == 'table' and reply.err";
+        let reply = client.call(["EVAL", script, "0"].into_iter().chain(line.split(' ')));
         assert_in_step(&primary, &replica);
-        error_text(&reply).inspect(|_| client.expect("DEBUG DIGEST", digest)).is_some()
+        reply.as_str().inspect(|_| client.expect("DEBUG DIGEST-VALUE z", digest)).is_some()
     };
     for line in [
         "EXZADD z * c",
@@ -61,15 +65,14 @@ fn a_script_that_replicas_run_again_may_not_write_by_the_clock() {
         "EXZCLAIM z US LEASE 9999999",
         "EXBZCLAIM z US 0 LEASE 9999999",
     ] {
-        assert_eq!(is_refused("", line), is_run_again, "{line}");
-        assert!(!is_refused("redis.replicate_commands()", line), "{line}");
+        assert_eq!(is_refused(line), is_run_again, "{line}");
     }
-    for line in ["EXZADD z 3 c", "EXZINCRBY z 1 a", "EXZPOPMIN z", "EXZTTL z MEMBERS 1 a"] {
-        assert!(!is_refused("", line), "{line}");
+    for line in ["EXZADD z 3 c", "EXZINCRBY z 1 a", "EXZPOPMIN z", "EXZREM z a"] {
+        assert!(!is_refused(line), "{line}");
     }
     // Whether or not these are refused, the replica ends up the same.
     for line in ["EXZADD z EXAT 4000000000 3 c", "EXZPEXPIREAT z 4000000000000 MEMBERS 1 a"] {
-        is_refused("", line);
+        is_refused(line);
     }
 }
 

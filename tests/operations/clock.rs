@@ -7,7 +7,7 @@ use serde_json::json;
 
 use crate::common::{now, text};
 use crate::deadlines::await_expired;
-use crate::durability::assert_in_step;
+use crate::durability::{assert_in_step, replica_of};
 use crate::support::{Launch, listening_as, wait_until};
 use crate::waiters::waiting;
 
@@ -32,7 +32,10 @@ fn the_module_tells_the_time_by_the_clock_of_the_server() {
 /// A timer that the server looks at while the clock is behind is put off by as much.
 #[test]
 fn deadlines_and_claims_fire_once_a_clock_that_stood_behind_is_put_right() {
-    let server = Launch::new().shiftable_clock().start();
+    let server =
+        listening_as(|| Launch::new().shiftable_clock().options("--repl-diskless-sync no"));
+    let replica = replica_of(&server, "");
+    assert_in_step(&server, &replica);
     let mut client = server.client();
     let mut claimant = waiting(&server, "EXBZCLAIM q MS 0");
     let due = now(&mut client) / 1000 + 500;
@@ -46,6 +49,7 @@ fn deadlines_and_claims_fire_once_a_clock_that_stood_behind_is_put_right() {
     wait_until("it expires", || client.run("EXZRANGE z 0 -1") == json!(["stays"]));
     client.expect("EXZADD z PX 10 1 new", 1);
     wait_until("a new one expires", || client.run("EXZRANGE z 0 -1") == json!(["stays"]));
+    assert_in_step(&server, &replica);
 }
 
 #[test]

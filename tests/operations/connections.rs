@@ -109,6 +109,28 @@ fn a_waiter_whose_user_is_deleted_takes_nothing_with_it() {
     }
 }
 
+#[test]
+fn a_job_goes_to_the_next_in_line_however_the_first_leaves() {
+    let server = Server::start();
+    let mut admin = server.client();
+    let ways =
+        ["ACL DELUSER user", "CLIENT KILL ID ?", "CLIENT UNBLOCK ?", "CLIENT UNBLOCK ? ERROR"];
+    for (line, way) in WAITS.iter().flat_map(|line| ways.map(|way| (line, way))) {
+        for delay in [-1, 5] {
+            admin.run_all(["FLUSHALL", "ACL SETUSER user on nopass allkeys +@all"]);
+            let mut first = server.client();
+            first.expect("AUTH user anything", "OK");
+            let leave = way.replace('?', &first.integer("CLIENT ID").to_string());
+            block(&mut admin, &mut first, line);
+            let mut second = waiting(&server, line);
+            let due = now(&mut admin) / 1000 + delay;
+            admin.run_all([leave, format!("EXZADD q {due} job")]);
+            assert!(second.receive().is_array(), "{line}, {way}");
+            await_info(&mut admin, "clients", "blocked_clients", 0);
+        }
+    }
+}
+
 /// Valkey does not let a module block a subscriber.
 #[test]
 fn a_subscriber_waits_or_is_told_that_it_cannot() {

@@ -78,6 +78,32 @@ fn a_deadline_follows_its_key_from_database_to_database() {
     }
 }
 
+/// Where the module must not listen for renames, it remembers only so many, and searches for the rest.
+#[test]
+fn deadlines_follow_any_number_of_renames_by_any_route() {
+    const KEYS: usize = 3000;
+    let server = Server::start();
+    let (mut client, mut total) = (server.client(), 0);
+    let long = format!("RENAME k? {}?", "long".repeat(200));
+    let script = "EVAL redis.call('RENAME',KEYS[1],KEYS[2]) 2 k? new?";
+    let routes: [&[&str]; 4] = [
+        &["RENAME k? new?"],
+        &[&long],
+        &[script, "MOVE new? 7"],
+        &["RENAME k? via", "RENAMENX via new?", "RENAMENX new? k0"],
+    ];
+    for route in routes {
+        client.run_all(["FLUSHALL", "MULTI"]);
+        let lines = ["EXZADD k? PX 1000 1 goes", "EXZADD k? 2 stays"].iter().chain(route);
+        let of_key =
+            |key: usize| lines.clone().map(move |line| line.replace('?', &key.to_string()));
+        client.run_all((0..KEYS).flat_map(of_key).chain(["EXEC".into()]));
+        await_expired(&mut client, &mut total, KEYS);
+        await_info(&mut client, "tairzset", "tairzset_expiring_keys", 0);
+    }
+    assert!(!server.log().contains("cannot find"), "{}", server.log());
+}
+
 /// On Redis 7.0 and 7.2, each database that a `swapdb` load fills claims to be number 0.
 #[test]
 fn deadlines_in_every_database_fire_after_any_kind_of_sync_and_a_promotion() {

@@ -8,7 +8,7 @@ use crate::durability::{assert_in_step, replica_of};
 use crate::support::{Client, Server, listening, release, wait_until};
 
 /// Each names `m` in `z`. The key `other` has an `m` too, with no deadline.
-const NAMING_WRITES: [&str; 20] = [
+const NAMING_WRITES: [&str; 25] = [
     "EXZADD z 7 m",
     "EXZADD z 40 m",
     "EXZADD z NX 7 m",
@@ -20,7 +20,12 @@ const NAMING_WRITES: [&str; 20] = [
     "EXZADD z XX EXAT 4000000000 7 m",
     "EXZADD z 1 new 7 m 8 m",
     "EXZINCRBY z 7 m",
+    "EXZINCRIFEQ z 40 7 m",
+    "EXZADD z WITHDATA 7 m note",
+    "EXZSETDATA z m note",
     "EXZREM z m",
+    "EXZREMIFEQ z 40 m",
+    "EXZMOVEMEMBER z elsewhere IFEQ 40 MEMBERS 1 m",
     "EXZEXPIRE z 9999 MEMBERS 1 m",
     "EXZPEXPIRE z 0 MEMBERS 1 m",
     "EXZEXPIREAT z 4000000000 GT MEMBERS 1 m",
