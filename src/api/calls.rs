@@ -5,6 +5,7 @@
 use std::ffi::{CStr, c_int};
 use std::ptr::NonNull;
 
+use errno::{Errno, errno, set_errno};
 use redis_module::raw;
 
 use super::api;
@@ -33,12 +34,13 @@ impl CallReply {
     ) -> (Option<Self>, c_int) {
         let words: Vec<_> = words.iter().map(|word| word.raw()).collect();
         let (command, format) = (command.as_ptr(), format.as_ptr());
+        // A dry run that passes gives no reply either, and most servers leave `errno` as it was.
+        set_errno(Errno(0));
         // SAFETY: the caller's promise. "v" takes an array of strings and its length.
         let reply = unsafe {
             api!(RedisModule_Call)(context.raw(), command, format, words.as_ptr(), words.len())
         };
-        let errno = std::io::Error::last_os_error().raw_os_error().unwrap_or_default();
-        (NonNull::new(reply).map(Self), errno)
+        (NonNull::new(reply).map(Self), errno().0)
     }
 
     pub(super) fn raw(&self) -> *mut raw::RedisModuleCallReply {
