@@ -17,9 +17,10 @@ use crate::wire::{Dialect, encode};
 
 pub const NAME: &str = "queue";
 
-const ROUNDS: usize = 101;
-/// The jobs that are added, then claimed, and then acknowledged, in each round.
-const JOBS: usize = 200;
+const ROUNDS: usize = 301;
+/// The jobs that are added, then claimed, and then acknowledged, in each round. They are few, so
+/// that the scripts' share of a round is too short to be interrupted often.
+const JOBS: usize = 50;
 const BACKLOG: usize = 10_000;
 
 /// A record is four doubles, which are the priority, attempts, token and time asked, then the data.
