@@ -71,7 +71,8 @@ export class IoredisDriver implements Driver {
     }
   }
 
-  // ioredis finds no key in a command that it does not know, so it would pick a node at random.
+  // ioredis finds no key in a command that it does not know, so it would pick a node at random. In
+  // one that it knows it would add the prefix again, so only the module's commands may name a key.
   async send(call: Call, redirection?: Redirection): Promise<unknown> {
     const client = this.#client;
     if (!client.isCluster) return exchange(client, call, false);

@@ -6,19 +6,7 @@ import { NotReplicatedError } from "./errors.js";
 import { Job } from "./job.js";
 import { Leases, State, splitReason, type Terms } from "./leases.js";
 import { call, Link, SpareLink, says } from "./link.js";
-import {
-  batches,
-  chunks,
-  LONGEST,
-  micros,
-  millis,
-  oneOf,
-  only,
-  pack,
-  sum,
-  text,
-  whole,
-} from "./values.js";
+import { batches, chunks, micros, millis, oneOf, only, pack, sum, text, whole } from "./values.js";
 import { Worker } from "./worker.js";
 
 /** Durations are in milliseconds. */
@@ -258,11 +246,8 @@ export class Queue<Data = unknown> {
       return commands.length > 1 ? (replies as unknown[]) : [replies];
     }
     // WAIT covers only what its own connection wrote, and adding an id that is there writes
-    // nothing. Setting and clearing the key's expiry does.
-    const touch: Command[] = [
-      ["PEXPIRE", key, String(LONGEST)],
-      ["PERSIST", key],
-    ];
+    // nothing. Counting an attempt and taking it back does.
+    const touch = [1, -1].map((n): Command => ["EXZINCRBY", key, `0#0#0#${n}#0#0`, ids[0] ?? ""]);
     const next: Command = [
       "WAIT",
       String(this.#replicas),

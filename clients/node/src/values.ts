@@ -4,7 +4,7 @@ import type { Codec } from "./codec.js";
 
 export const BATCH = 500;
 /** The server's clock plus this many milliseconds stays below 2⁵³ microseconds. */
-export const LONGEST = 100 * 365 * 86_400_000;
+const LONGEST = 100 * 365 * 86_400_000;
 
 export function text(what: string, value: string): string {
   if (typeof value !== "string") {

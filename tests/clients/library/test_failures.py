@@ -7,7 +7,7 @@ from dataclasses import replace
 import pytest
 from redis.crc import key_slot
 
-from support.actors import CLIENTS, RemoteError, counts, new_job, on_both, stop
+from support.actors import CLIENTS, Kind, RemoteError, counts, new_job, on_both, stop
 from support.relay import Relay
 from support.servers import HOST, Cluster, Server, wait_until
 
@@ -159,13 +159,20 @@ def test_an_add_is_confirmed_only_once_a_replica_has_it(connect, kind):
         replica.process.send_signal(signal.SIGSTOP)
         # Another connection wrote this one, so that adding it changes nothing.
         lib.run("EXZADD", "{mail}:jobs", "0#5#1#0#0#1", "second")
+        primary = host.owner(key) if kind.cluster else host
+        changes = primary.client.info("persistence")["rdb_changes_since_last_save"]
         with pytest.raises(RemoteError, match="NotReplicatedError: 0 of 1"):
             queue.add(2, id="second")
+        # On older servers, WAIT waits even if its connection has written nothing.
+        assert primary.client.info("persistence")["rdb_changes_since_last_save"] > changes
         replica.process.send_signal(signal.SIGCONT)
         persist(queue.add_many, [new_job(2, id="second"), new_job(3, id="third")])
         if kind.cluster:
             replica.run("READONLY")
-        assert (replica.run("EXZCARD", key), lib.run("TTL", "{mail}:jobs")) == (3, -1)
+        assert (replica.run("EXZCARD", key), replica.run("EXZSCORE", key, "second")) == (
+            3,
+            "0#5#1#0#0#1",
+        )
 
 
 @pytest.mark.kinds(CLIENTS)
@@ -196,6 +203,24 @@ def test_only_an_increment_is_harmed_when_a_reply_is_lost(connect, kind, server)
         cut("EXZADD", board.increment, "ann", {"points": 1})
         assert board.get("ann")["score"] == {"points": 2 if kind.client == "redis" else 3}
         assert relay.lost == 6
+
+
+@pytest.mark.kinds(
+    [
+        Kind("blocking", 8, {"socket_timeout": None}),
+        Kind("asyncio", 8, {"socket_timeout": None}),
+        Kind("redis", 6),
+    ]
+)
+def test_a_worker_gives_up_a_claim_that_is_never_answered(connect, kind, server, journal):
+    with Relay(server) as relay:
+        lib = connect(kind, relay)
+        relay.lose_reply_to("EXBZCLAIM", silently=True)
+        worker = lib.work(journal)
+        wait_until("a reply is lost", lambda: relay.lost)
+        lib.queue().add({})
+        journal.wait("done", 1)
+        stop(worker)
 
 
 @pytest.mark.kinds(on_both(CLIENTS))

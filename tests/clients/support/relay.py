@@ -14,13 +14,14 @@ class Relay:
         self.run = server.run
         self.lost = 0
         self._port = server.port
-        self._word = None
+        self._word, self._silently = None, False
         self._listener = socket.create_server((HOST, 0))
         self.url = f"redis://{HOST}:{self._listener.getsockname()[1]}"
         threading.Thread(target=self._accept, daemon=True).start()
 
-    def lose_reply_to(self, word):
-        self._word = word.encode()
+    def lose_reply_to(self, word, *, silently=False):
+        """With `silently`, the connection stays open, and no reply ever comes."""
+        self._word, self._silently = word.encode(), silently
 
     def _accept(self):
         with suppress(OSError):
@@ -44,6 +45,8 @@ class Relay:
             while (chunk := server.recv(65536)) and not doomed.is_set():
                 client.sendall(chunk)
             self.lost += doomed.is_set()
+            while self._silently and server.recv(65536):
+                pass
             client.shutdown(socket.SHUT_RDWR)
 
     def __enter__(self):

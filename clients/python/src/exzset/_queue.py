@@ -14,7 +14,7 @@ from redis.exceptions import OutOfMemoryError
 
 from ._errors import NotReplicatedError
 from ._link import Call, Command, Link, Plan, call
-from ._values import LONGEST, Codec, Duration, batches, decode, encode, micros, pack, seconds, whole
+from ._values import Codec, Duration, batches, decode, encode, micros, pack, seconds, whole
 
 PRIORITIES = range(10)
 LONGEST_REASON = 1000
@@ -213,8 +213,9 @@ class QueuePlans:
             replies = yield from self.link.ask(Call(self.key, commands))
             return replies if len(commands) > 1 else [replies]
         # WAIT covers only what its own connection wrote, and adding an id that is there writes
-        # nothing. Setting and clearing the key's expiry does.
-        touch: list[Command] = [("EXPIRE", self.key, LONGEST), ("PERSIST", self.key)]
+        # nothing. Counting an attempt and taking it back does.
+        id = encode("id", ids[0])
+        touch: list[Command] = [("EXZINCRBY", self.key, f"0#0#0#{n}#0#0", id) for n in (1, -1)]
         wait = ("WAIT", self.replicas, math.ceil(self.link.longest_wait * 1000))
         replies, confirmed = yield from self.link.ask(Call(self.key, commands + touch, wait))
         if confirmed < self.replicas:
