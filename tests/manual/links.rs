@@ -42,7 +42,7 @@ fn every_relative_link_resolves() {
 
 #[test]
 fn a_missing_file_or_heading_is_caught() {
-    let text = "[a](commands.md#exzrank-exzrevrank) [`b`](../src) `[c](code)` [d](gone.md)\n\
+    let text = "[a](commands.md#exzsetdata-exzgetdata) [`b`](../src) `[c](code)` [d](gone.md)\n\
                 [e](commands.md#gone) [f](https://example.com/gone)";
     assert_eq!(
         broken_links(&Page::parse(Path::new("docs/page.md"), text)),
