@@ -76,7 +76,15 @@ struct Options {
 /// write with a past deadline, and for the event of a cap. A cap's come last.
 type Removed = Vec<Word<'static>>;
 
+/// These are statics so that the usual forms are compiled with every option known to be off.
+static NO_OPTIONS: Options = Options::only(Mode::CountAdded);
+static ONLY_INCR: Options = Options::only(Mode::Increment);
+
 impl Options {
+    const fn only(mode: Mode) -> Self {
+        Self { rules: Rules::NONE, mode, schema: None, data: Data::Omitted }
+    }
+
     /// Returns the error for options that do not go together, which waits until the pairs are seen.
     fn read(&mut self, args: &mut Args<'_>, clock: Clock<'_>) -> Result<Option<Error>> {
         let [mut absent, mut present, mut greater, mut less] = [false; 4];
@@ -247,9 +255,8 @@ fn may_be_option(word: &[u8]) -> bool {
 fn add(call: &mut Call<'_>) -> Result {
     let name = call.args.required()?;
     match call.args.remaining().as_chunks() {
-        // The usual form gets a copy of its own, with every option known to be off.
         ([pair @ [_, _]], []) if !may_be_option(pair[0].bytes()) => {
-            add_one(call, name, pair, &Options::default())
+            add_one(call, name, pair, &NO_OPTIONS)
         }
         _ => add_with_options(call, name).map_err(|error| explain(error, call, call.args)),
     }
@@ -386,8 +393,7 @@ pub fn explain(error: Error, call: &Call<'_>, mut args: Args<'_>) -> Error {
 
 fn increment(call: &mut Call<'_>) -> Result {
     let name = call.args.required()?;
-    let options = Options { mode: Mode::Increment, ..Options::default() };
-    apply_increment(call, name, call.args.remaining().as_chunks::<2>().0, &options)
+    apply_increment(call, name, call.args.remaining().as_chunks::<2>().0, &ONLY_INCR)
 }
 
 #[inline(always)]

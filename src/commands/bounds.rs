@@ -1,6 +1,6 @@
 //! The two ends of a range, as they are written.
 
-use crate::score::{Kinds, Score, parse_number};
+use crate::score::{Kinds, parse_number};
 use crate::server::{Error, Quoted, Result, parse_integer};
 use crate::zset::range::{Bounds, Edge, LexBound, ScoreBound};
 
@@ -30,18 +30,36 @@ fn no_rank(text: &[u8]) -> Error {
 
 #[inline(always)]
 pub fn parse_scores<'a>(min: &[u8], max: &[u8], kinds: Kinds<'_>) -> Result<Bounds<'a>> {
-    let is = |text, infinity: f64| parse_number(text).is_ok_and(|number| *number == infinity);
-    // `-inf +inf` is everyone, even where the lesser numbers are the greater scores.
-    if !kinds.is_plain() && is(min, f64::NEG_INFINITY) && is(max, f64::INFINITY) {
-        return Ok(Bounds::Rank { start: 0, stop: -1 });
-    }
-    Ok(Bounds::Score { min: parse_score(min, kinds)?, max: parse_score(max, kinds)? })
+    let mut bounds = Default::default();
+    Ok(match (read_scores(&mut bounds, [min, max], kinds)?, bounds) {
+        (Reach::Everyone, _) => Bounds::Rank { start: 0, stop: -1 },
+        (Reach::Between, [min, max]) => Bounds::Score { min, max },
+    })
 }
 
-/// Parses `1#2`, or `(1#2` for an open bound.
-#[inline]
-fn parse_score(text: &[u8], kinds: Kinds<'_>) -> Result<ScoreBound> {
-    let (edge, score) = Edge::split(text);
-    let score = Score::parse_bound(score, kinds).map_err(|cause| Error::bound(cause, text))?;
-    Ok(ScoreBound { score, edge })
+/// What two score bounds select.
+#[derive(Clone, Copy)]
+pub enum Reach {
+    Everyone,
+    Between,
+}
+
+/// Parses into new bounds, which saves moving them. Each is `1#2`, or `(1#2` if it is open.
+#[inline(always)]
+pub fn read_scores(
+    bounds: &mut [ScoreBound; 2],
+    texts: [&[u8]; 2],
+    kinds: Kinds<'_>,
+) -> Result<Reach> {
+    let is = |text, infinity: f64| parse_number(text).is_ok_and(|number| *number == infinity);
+    // `-inf +inf` is everyone, even where the lesser numbers are the greater scores.
+    if !kinds.is_plain() && is(texts[0], f64::NEG_INFINITY) && is(texts[1], f64::INFINITY) {
+        return Ok(Reach::Everyone);
+    }
+    for (bound, text) in bounds.iter_mut().zip(texts) {
+        let score;
+        (bound.edge, score) = Edge::split(text);
+        bound.score.read_bound(score, kinds).map_err(|cause| Error::bound(cause, text))?;
+    }
+    Ok(Reach::Between)
 }

@@ -1,6 +1,6 @@
 //! Reading, counting and storing ranges.
 
-use super::bounds::{self, By};
+use super::bounds::{self, By, Reach};
 use super::rows::{Columns, Layout};
 use super::syntax::*;
 use crate::score::{Kinds, Score};
@@ -94,7 +94,7 @@ pub const COMMANDS: &[Command] = &[
     },
     Command {
         name: "exzcount",
-        run: |call| count(call, By::Score),
+        run: count_by_score,
         arity: Exactly(4),
         effect: Effect::Read,
         cost: Fast(c"O(log N)"),
@@ -104,7 +104,7 @@ pub const COMMANDS: &[Command] = &[
     },
     Command {
         name: "exzlexcount",
-        run: |call| count(call, By::Lex),
+        run: count_by_lex,
         arity: Exactly(4),
         effect: Effect::Read,
         cost: Fast(c"O(log N)"),
@@ -209,10 +209,23 @@ fn read(call: &mut Call<'_>, form: Form) -> Result {
     Ok(())
 }
 
-#[inline]
-fn count(call: &mut Call<'_>, by: By) -> Result {
+fn count_by_score(call: &mut Call<'_>) -> Result {
+    let (key, texts) = (call.args.required()?, [call.args.bytes()?, call.args.bytes()?]);
+    let mut ends = Default::default();
+    let count =
+        match call.keys.read_with(key, |kinds| bounds::read_scores(&mut ends, texts, kinds))? {
+            (None, _) => 0,
+            (Some(value), Reach::Everyone) => value.set().len(),
+            (Some(value), Reach::Between) => value.set().ranks_between(&ends[0], &ends[1])?.len(),
+        };
+    call.reply.integer(count);
+    Ok(())
+}
+
+fn count_by_lex(call: &mut Call<'_>) -> Result {
     let (key, low, high) = (call.args.required()?, call.args.bytes()?, call.args.bytes()?);
-    let (value, bounds) = call.keys.read_with(key, |kinds| bounds::parse(by, low, high, kinds))?;
+    let (value, bounds) =
+        call.keys.read_with(key, |kinds| bounds::parse(By::Lex, low, high, kinds))?;
     let ranks = value.map(|value| Query::new(bounds).ranks(value.set())).transpose()?;
     call.reply.integer(ranks.map_or(0, |ranks| ranks.len()));
     Ok(())

@@ -19,7 +19,9 @@
 //!
 //! These bytes exist in memory only; they are no part of the stored format.
 
-use super::{ArithmeticError, Component, Domain, Kind, Number, Order, leading_word};
+use super::{
+    ArithmeticError, Component, Domain, Kind, Number, Order, leading_word, leading_word_evenly,
+};
 
 /// Writing an encoding may touch this many bytes, of which some count.
 pub const ROOM: usize = 16;
@@ -143,6 +145,14 @@ pub fn encode_integer(value: i64, order: Order, out: &mut [u8; 8]) -> usize {
     len
 }
 
+/// [`encode_integer`] for one with no sign, in a `high` dimension.
+#[inline(always)]
+pub fn encode_natural(value: u64, out: &mut [u8; 8]) -> usize {
+    let (word, len) = code(value << 1);
+    *out = word.to_be_bytes();
+    len
+}
+
 #[inline]
 fn write_long((bits, len): (u128, usize), flip: u64, out: &mut [u8; ROOM]) -> usize {
     *out = ((bits ^ flip as i64 as u128) << (128 - 8 * len)).to_be_bytes();
@@ -164,7 +174,9 @@ fn code(value: u64) -> (u64, usize) {
         }
         forms
     };
-    let [ones, shift, len, _] = &FORMS[(value | 1).ilog2() as usize];
+    // A double's exponent gives that position. Baseline x86-64 has only a slow instruction for it.
+    let top = (((value | 1) as i64 as f64).to_bits() >> 52) + 1;
+    let [ones, shift, len, _] = &FORMS[top as usize % 64];
     (u64::from(*ones) << 56 | value.wrapping_shl((*shift).into()), (*len).into())
 }
 
@@ -223,12 +235,22 @@ pub fn decode(word: u64, bytes: &[u8], kind: Kind) -> (Decoded, usize) {
     (Decoded { negative: below_zero != is_mirrored, magnitude }, len)
 }
 
+/// Of each byte.
+static LEADING_ONES: [u8; 256] = {
+    let (mut ones, mut byte) = ([0; 256], 0);
+    while byte < 256 {
+        ones[byte] = (byte as u8).leading_ones() as u8;
+        byte += 1;
+    }
+    ones
+};
+
 /// The integer below 2^47 that a word starts with, if it is one, as it sorts. And its length.
 #[inline(always)]
 pub fn decode_integer(word: u64) -> Option<(i64, usize)> {
     let flip = !word as i64 >> 63;
     let word = word ^ flip as u64;
-    let width = (word & 0xFF << 56).leading_ones();
+    let width = u32::from(LEADING_ONES[(word >> 56) as usize]);
     let code = word.wrapping_shl(width).wrapping_shr(64 - 7 * width);
     (width < 8 && code & 1 == 0).then(|| (((code >> 1) as i64 ^ flip) - flip, width as usize))
 }
@@ -251,7 +273,7 @@ static SHORT_CODES: [(u32, u32); 32] = {
 /// branch on a number's length.
 #[inline(always)]
 pub fn leading_integers(bytes: &[u8], limit: u32, mut visit: impl FnMut(u32)) -> &[u8] {
-    let (mut word, mut used) = (leading_word(bytes), 0);
+    let (mut word, mut used) = (leading_word_evenly(bytes), 0);
     loop {
         let (mask, bits) = SHORT_CODES[(word >> 59) as usize];
         word = word.rotate_left(bits);

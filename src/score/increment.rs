@@ -8,7 +8,7 @@ use super::encoding::{Decoded, UNCODED, decode_integer, encode_integer};
 use super::parse::{each_component, take_integer, take_number};
 use super::{
     ArithmeticError, Arrival, Arrivals, Kind, Kinds, Number, Order, Score, ScoreError, ScoreRef,
-    leading_word,
+    leading_word, leading_word_evenly,
 };
 
 #[derive(Debug, Clone, Copy)]
@@ -117,12 +117,9 @@ impl Increment {
     ) -> Result<(), ArithmeticError> {
         let is_simple =
             |present: &ScoreRef<'_>| self.others.is_empty() && present.negative_zeros.is_empty();
-        match present
-            .filter(is_simple)
-            .and_then(|present| self.add_integers(present.ordered, kinds, score))
-        {
-            Some(()) => Ok(()),
-            None => self.apply_any(present, kinds, score),
+        match present.filter(is_simple) {
+            Some(present) if self.add_integers(present.ordered, kinds, score).is_some() => Ok(()),
+            _ => self.apply_any(present, kinds, score),
         }
     }
 
@@ -130,9 +127,11 @@ impl Increment {
     #[inline(always)]
     fn add_integers(&self, mut present: &[u8], kinds: Kinds<'_>, score: &mut Score) -> Option<()> {
         let (mut len, room) = (0, score.inline.get_mut(score.len as usize..)?);
+        let (mut word, is_one_word) = (leading_word_evenly(present), present.len() <= 8);
         for (dimension, &amount) in self.integers.iter().enumerate() {
-            let (old, width) = decode_integer(leading_word(present))?;
+            let (old, width) = decode_integer(word)?;
             present = present.get(width..)?;
+            word = if is_one_word { word << (8 * width) } else { leading_word(present) };
             let sum =
                 if kinds.get(dimension).order == Order::Low { old - amount } else { old + amount };
             let room =

@@ -22,7 +22,7 @@ use ordered_float::NotNan;
 
 use arrival::Arrival;
 pub use arrival::{Arrivals, with_arrival};
-pub use bytes::{is_same, leading_word};
+pub use bytes::{is_same, leading_word, leading_word_evenly};
 use encoding::{Decoded, Magnitude};
 pub use guard::Guard;
 pub use increment::Increment;
@@ -104,7 +104,13 @@ impl Score {
     #[inline(always)]
     pub fn parse_bound(text: &[u8], kinds: Kinds<'_>) -> Result<Self, ScoreError> {
         let mut score = Self::default();
-        score.read(text, kinds, &mut infinity).map(|()| score)
+        score.read_bound(text, kinds).map(|()| score)
+    }
+
+    /// [`Self::parse_bound`] into this new score, which saves moving one.
+    #[inline(always)]
+    pub fn read_bound(&mut self, text: &[u8], kinds: Kinds<'_>) -> Result<(), ScoreError> {
+        self.read(text, kinds, &mut infinity)
     }
 
     /// Parses into this new score one to write, where a dimension may be `*` or `*+n`.
@@ -129,17 +135,41 @@ impl Score {
         special: Special<'_>,
     ) -> Result<(), ScoreError> {
         debug_assert!(self.dimensions == 0 && self.spill.is_none());
-        match self.read_integers(text, kinds) {
+        match if kinds.is_plain() {
+            self.read_naturals(text)
+        } else {
+            self.read_integers(text, kinds)
+        } {
             None => Ok(()),
             Some(rest) => self.read_any(rest, kinds, special),
         }
     }
 
-    /// Reads modest integers into a new score for as long as they fit inline, as most scores do.
+    /// [`Self::read_integers`] for a new score of a plain key, which seldom has a sign to read.
+    #[inline(never)]
+    fn read_naturals<'a>(&mut self, text: &'a [u8]) -> Option<&'a [u8]> {
+        let (mut len, mut dimensions, mut at) = (0, 0, 0);
+        while len <= INLINE - 8
+            && let Some((whole, end)) = parse::natural_at(text, at)
+            && let Some(room) = self.inline[len..].first_chunk_mut()
+        {
+            len += encoding::encode_natural(whole, room);
+            (dimensions, at) = (dimensions + 1, end + 1);
+            if end == text.len() {
+                (self.len, self.dimensions) = (len as u32, dimensions);
+                return None;
+            }
+        }
+        (self.len, self.dimensions) = (len as u32, dimensions);
+        let rest = &text[at..];
+        if rest.starts_with(b"-") { self.read_integers(rest, Kinds::PLAIN) } else { Some(rest) }
+    }
+
+    /// Reads modest integers into a score for as long as they fit inline, as most scores do.
     /// Returns the text of the other dimensions, if there are any.
     #[inline(never)]
     fn read_integers<'a>(&mut self, mut text: &'a [u8], kinds: Kinds<'_>) -> Option<&'a [u8]> {
-        let (mut len, mut dimensions) = (0, 0);
+        let (mut len, mut dimensions) = (self.len as usize, self.dimensions());
         let rest = loop {
             let (Some((whole, after)), Some(room)) =
                 (parse::take_integer(text), self.inline[len..].first_chunk_mut())

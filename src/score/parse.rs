@@ -75,6 +75,20 @@ pub fn take_integer(text: &[u8]) -> Option<(i64, &[u8])> {
     (is_modest && ends_component(rest)).then(|| (-(whole as i64), rest))
 }
 
+/// The component that starts at `start`, if it is a modest integer with no sign, and where it ends.
+#[inline(always)]
+pub fn natural_at(text: &[u8], start: usize) -> Option<(u64, usize)> {
+    let (mut whole, mut at) = (0u64, start);
+    while let Some(&byte) = text.get(at) {
+        match u64::from(byte).wrapping_sub(b'0'.into()) {
+            digit @ ..10 => (whole, at) = (whole.wrapping_mul(10).wrapping_add(digit), at + 1),
+            _ if byte == b'#' => break,
+            _ => return None,
+        }
+    }
+    (1..=WHOLE_DIGITS).contains(&(at - start)).then_some((whole, at))
+}
+
 /// Consumes a number, up to a `#` or the end. `special` may read any but the usual ones.
 #[inline(always)]
 pub fn take_number(

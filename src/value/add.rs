@@ -60,6 +60,9 @@ pub struct Rules {
 }
 
 impl Rules {
+    pub const NONE: Self =
+        Self { presence: Presence::Any, change: None, cap: None, lifetime: Lifetime::Kept };
+
     #[inline(always)]
     fn admit(&self, present: Option<ScoreRef<'_>>, score: ScoreRef<'_>) -> bool {
         self.presence.admits(present.is_some())
@@ -150,9 +153,11 @@ impl Value {
         let mut tally = Tally::default();
         if let [pair] = pairs {
             let put = pair.put();
-            let admit =
-                |old: Option<Stored<'_>>| rules.admit(old.map(|old| old.score), put.0.score);
-            tally.count(self.set.put_with(put, admit));
+            tally.count(self.set.put_with(
+                put,
+                #[inline(always)]
+                |old| rules.admit(old.map(|old| old.score), put.0.score),
+            ));
         } else {
             let net = self.put_all(pairs, rules, |written| tally.count(written));
             tally.is_undone = net.is_undone(&self.set);
@@ -174,13 +179,19 @@ impl Value {
         self.check_dimensions(increment.dimensions())?;
         self.check_room([member].into_iter(), rules.presence)?;
         let (kinds, mut is_admitted) = (Self::kinds_in(&self.extras), false);
-        let written = self.set.update_with(member, data, &mut pair.score, |present, score| {
-            if rules.presence.admits(present.is_some()) {
-                increment.apply(present, kinds, score)?;
-                is_admitted = rules.admit(present, score.view());
-            }
-            Ok::<_, ArithmeticError>(is_admitted && rules.only_write_entries())
-        })?;
+        let written = self.set.update_with(
+            member,
+            data,
+            &mut pair.score,
+            #[inline(always)]
+            |present, score| {
+                if rules.presence.admits(present.is_some()) {
+                    increment.apply(present, kinds, score)?;
+                    is_admitted = rules.admit(present, score.view());
+                }
+                Ok::<_, ArithmeticError>(is_admitted && rules.only_write_entries())
+            },
+        )?;
         let mut tally = Tally::default();
         tally.count(written);
         if !matches!(written, Written::Added | Written::Updated) {

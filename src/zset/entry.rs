@@ -3,7 +3,7 @@
 use std::cmp::Ordering;
 
 use super::member::Member;
-use crate::score::{ScoreRef, leading_word};
+use crate::score::{ScoreRef, leading_word, leading_word_evenly};
 
 /// A member with its score, borrowed from wherever they live. Entries order as the set does.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -167,6 +167,12 @@ impl<'a> Cut<'a> {
         self.score.len() <= 8
     }
 
+    /// Whether it is below every entry that has its leading word.
+    #[inline(always)]
+    pub(super) fn precedes_ties(&self) -> bool {
+        self.is_narrow() && matches!(self.side, Side::BeforeAll)
+    }
+
     #[inline(always)]
     pub(super) fn leading_word(&self) -> LeadingWord {
         LeadingWord { word: self.high & self.mask, mask: self.mask }
@@ -186,7 +192,18 @@ impl LeadingWord {
     pub fn of(score: &[u8]) -> Self {
         // Shifting twice reaches 64 bits.
         let half = 4 * score.len().min(8);
-        Self { word: leading_word(score), mask: !(u64::MAX >> half >> half) }
+        Self { word: leading_word_evenly(score), mask: !(u64::MAX >> half >> half) }
+    }
+
+    /// Whether this is above the score that `theirs` starts with, and not just level with it.
+    #[inline(always)]
+    pub fn exceeds(self, theirs: u64) -> bool {
+        theirs < self.word
+    }
+
+    #[inline(always)]
+    pub fn ties(self, theirs: u64) -> bool {
+        theirs & self.mask == self.word
     }
 
     /// Whether this is above the score that starts at `bytes[start]`, if eight bytes settle that.
@@ -196,6 +213,23 @@ impl LeadingWord {
         let theirs = u64::from_be_bytes(*bytes.get(start..start + 8)?.first_chunk()?) & self.mask;
         (theirs != self.word).then_some(theirs < self.word)
     }
+}
+
+/// How many of the indexes from 0 to 62 `below` holds for, given that it does for a prefix. It asks
+/// three at a time, whose loads overlap, and never branches on an answer. If only `len` indexes
+/// matter and it holds for them all, the count may be anything from `len` up.
+#[inline(always)]
+pub fn count_of_63(len: usize, below: impl Fn(usize) -> bool) -> usize {
+    let passed = if len > 15 { pass_quarters::<16>(0, &below) } else { 0 };
+    pass_quarters::<1>(pass_quarters::<4>(passed, &below), &below)
+}
+
+#[inline(always)]
+fn pass_quarters<const STEP: usize>(passed: usize, below: &impl Fn(usize) -> bool) -> usize {
+    let quarters = usize::from(below(passed + STEP - 1))
+        + usize::from(below(passed + 2 * STEP - 1))
+        + usize::from(below(passed + 3 * STEP - 1));
+    passed + STEP * quarters
 }
 
 /// The first index in `range` for which `below` is false, given that it is true for a prefix.

@@ -36,7 +36,8 @@ impl Stem {
 
     #[inline(always)]
     pub fn starts(self, member: &[u8]) -> bool {
-        Self::of(member, self.len()) == self
+        let differences = (leading_word(member) ^ self.0) & !(u64::MAX >> (8 * self.len()));
+        differences == 0 && self.len() <= member.len()
     }
 
     /// What both start with.

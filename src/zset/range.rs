@@ -8,8 +8,9 @@ use super::entry::{Cut, Direction, Side};
 use crate::score::{Score, ScoreError, same_dimensions};
 
 /// Whether a bound's own value is in the range.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
 pub enum Edge {
+    #[default]
     Closed,
     Open,
 }
@@ -22,7 +23,7 @@ impl Edge {
     }
 }
 
-#[derive(Debug, Clone)]
+#[derive(Debug, Clone, Default)]
 pub struct ScoreBound {
     pub score: Score,
     pub edge: Edge,
@@ -119,17 +120,7 @@ impl<'a> Query<'a> {
                 let end = absolute(stop).saturating_add(1).clamp(start, len);
                 part(0..set.len(), self.direction, start as usize, (end - start) as usize)
             }
-            Bounds::Score { min, max } => {
-                set.check_bound(&min.score)?;
-                set.check_bound(&max.score)?;
-                let side =
-                    |edge, passing| if edge == passing { Side::AfterAll } else { Side::BeforeAll };
-                let [start, end] = set.counts_below([
-                    &Cut::new(min.score.view(), side(min.edge, Edge::Open)),
-                    &Cut::new(max.score.view(), side(max.edge, Edge::Closed)),
-                ]);
-                start..end.max(start)
-            }
+            Bounds::Score { min, max } => set.ranks_between(min, max)?,
             Bounds::Lex { min, max } => {
                 let start = min.rank(set, Edge::Open);
                 start..max.rank(set, Edge::Closed).max(start)
@@ -161,6 +152,22 @@ pub fn part(ranks: Range<usize>, direction: Direction, skip: usize, take: usize)
 }
 
 impl ZSet {
+    #[inline(never)]
+    pub fn ranks_between(
+        &self,
+        min: &ScoreBound,
+        max: &ScoreBound,
+    ) -> Result<Range<usize>, ScoreError> {
+        self.check_bound(&min.score)?;
+        self.check_bound(&max.score)?;
+        let side = |edge, passing| if edge == passing { Side::AfterAll } else { Side::BeforeAll };
+        let [start, end] = self.counts_below([
+            &Cut::new(min.score.view(), side(min.edge, Edge::Open)),
+            &Cut::new(max.score.view(), side(max.edge, Edge::Closed)),
+        ]);
+        Ok(start..end.max(start))
+    }
+
     /// A bound may have fewer dimensions than the set, but not more.
     #[inline]
     pub fn check_bound(&self, bound: &Score) -> Result<(), ScoreError> {

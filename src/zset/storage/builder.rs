@@ -3,7 +3,7 @@
 use std::collections::HashSet;
 use std::ops::Range;
 
-use super::block::{Block, Parcel};
+use super::block::{Block, Parcel, Place};
 use super::hash::MemberHash;
 use super::index::{Index, Slot};
 use super::large::Large;
@@ -65,7 +65,7 @@ impl Builder {
         };
         let hash = MemberHash::of(entry.member);
         self.data_bytes += data.as_ref().map_or(0, |data| data.len());
-        self.filling.insert(at, entry, hash, data);
+        self.filling.insert(Place { at, may_tie: true }, entry, hash, data);
         self.slots.push(Slot::new(hash, Id::new(self.blocks.len())));
         self.member_bytes += entry.member.len();
     }

@@ -43,10 +43,16 @@ impl Large {
     ) -> Lookup<'_> {
         let probe = self.index.probe(hash);
         probe.prefetch();
-        self.find_from(probe.seek(), member, hash, |id| {
-            self.list.prefetch(id, Part::Whole);
-            meanwhile(id);
-        })
+        self.find_from(
+            probe.seek(),
+            member,
+            hash,
+            #[inline(always)]
+            |id| {
+                self.list.prefetch(id, Part::Whole);
+                meanwhile(id);
+            },
+        )
     }
 
     /// [`Self::find`], after [`Self::prefetch_members`] or [`Self::plan_writes`].
@@ -73,7 +79,16 @@ impl Large {
         }
         let (at, destination) = self.list.block_for(lane, cut);
         lane.prefetch_span(at);
-        (self.find_from(probe, member, hash, |id| self.list.prefetch_span_over(id)), destination)
+        (
+            self.find_from(
+                probe,
+                member,
+                hash,
+                #[inline(always)]
+                |id| self.list.prefetch_span_over(id),
+            ),
+            destination,
+        )
     }
 
     #[inline(always)]

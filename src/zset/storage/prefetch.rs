@@ -37,6 +37,19 @@ pub fn prefetch_from(bytes: &[u8], offset: usize) {
     line(start.wrapping_add(CACHE_LINE * 3 / 4));
 }
 
+/// Starts loading the last three cache lines of `bytes` and the first eight, however many it has.
+/// That is all of a usual block, with no branch on its size.
+#[inline(always)]
+pub fn prefetch_ends(bytes: &[u8]) {
+    let range = bytes.as_ptr_range();
+    for lines in 0..3 {
+        line(range.end.wrapping_sub(1 + lines * CACHE_LINE));
+    }
+    for lines in 0..8 {
+        line(range.start.wrapping_add(lines * CACHE_LINE));
+    }
+}
+
 /// Where some bytes lie, in one word: the address of the last, above how many cache lines they
 /// touch. It serves only for prefetching, so one that is out of date does no harm.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]

@@ -18,8 +18,6 @@ use crate::zset::entry::{Cut, Entry, Stored};
 const GROUP: usize = 20;
 /// The same, for those that do not fill a [`GROUP`].
 const SHORT_GROUP: usize = 4;
-/// A set of up to so many members stays in the processor's caches, and gains nothing by that.
-const CACHED: usize = if cfg!(test) { 16 } else { 16_384 };
 
 /// What writing a score did.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -151,7 +149,15 @@ impl ZSet {
             Body::Large(large) => {
                 // A score seldom goes far, so it will most likely stay under the same lane.
                 let hash = MemberHash::of(member);
-                Located::of(hash, large.find(member, hash, |id| large.list.prefetch_lane_over(id)))
+                Located::of(
+                    hash,
+                    large.find(
+                        member,
+                        hash,
+                        #[inline(always)]
+                        |id| large.list.prefetch_lane_over(id),
+                    ),
+                )
             }
         }
     }
@@ -211,7 +217,7 @@ impl ZSet {
         mut visit: impl FnMut(Written),
     ) {
         while let Some(first) = puts.next() {
-            let together = if self.len() > CACHED { 1 + puts.len() } else { 1 };
+            let together = if self.outgrows_caches() { 1 + puts.len() } else { 1 };
             let take = |n| if n == 0 { first } else { puts.next().unwrap_or(first) };
             match together {
                 GROUP.. => self.put_group::<GROUP>(from_fn(take), &mut admit, &mut visit),
@@ -263,7 +269,7 @@ impl ZSet {
     pub fn remove_each(&mut self, members: &[impl AsRef<[u8]>]) -> usize {
         let before = self.len();
         for group in members.chunks(GROUP) {
-            if self.len() <= CACHED {
+            if !self.outgrows_caches() {
                 group.iter().for_each(|member| _ = self.remove(member.as_ref()));
                 continue;
             }
@@ -286,8 +292,12 @@ impl ZSet {
             }
             Body::Large(large) => {
                 let hash = known.unwrap_or_else(|| MemberHash::of(member));
-                let Lookup { found, slot } =
-                    large.find(member, hash, |id| large.list.prefetch_span_over(id));
+                let Lookup { found, slot } = large.find(
+                    member,
+                    hash,
+                    #[inline(always)]
+                    |id| large.list.prefetch_span_over(id),
+                );
                 let Some((spot, entry)) = found else { return false };
                 large.remove(spot, slot, [member.len(), entry.data.len()]);
             }
@@ -307,6 +317,12 @@ impl ZSet {
             }
             self.choose_form();
         }
+    }
+
+    /// Whether changes gain by fetching their memory side by side.
+    #[inline(always)]
+    fn outgrows_caches(&self) -> bool {
+        self.large().is_some_and(|large| large.list.outgrows_caches())
     }
 
     #[inline(always)]

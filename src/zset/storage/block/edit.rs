@@ -3,7 +3,8 @@
 use std::ops::Range;
 
 use super::data::{LONG_DATA, Parcel, put_data, room_for};
-use super::{Block, DIRECTORY_BYTES, LONG, OPENS, SHAPED, SIGNED, UNSET, start_in};
+use super::{Block, DIRECTORY_BYTES, LONG, OPENS, Place, SHAPED, SIGNED, UNSET, offset, start_in};
+use crate::score::is_same;
 use crate::zset::entry::{Cut, Entry, LeadingWord};
 use crate::zset::member::{LONG_MEMBER, Stem};
 use crate::zset::storage::hash::MemberHash;
@@ -13,25 +14,16 @@ use crate::zset::storage::memory::size_class;
 const LEAST_STEP: usize = 64;
 
 impl Block {
-    /// Puts `entry` at `at`, its place in the order. Returns how many runs the block gained.
+    /// Puts `entry` at its place in the order. Returns how many runs the block gained.
     #[inline(always)]
     pub fn insert(
         &mut self,
-        at: usize,
+        place: Place,
         entry: Entry<'_>,
         hash: MemberHash,
         data: Option<&mut Parcel<'_>>,
     ) -> usize {
-        let Entry { score, member } = entry;
-        let word = LeadingWord::of(score.ordered);
-        let ties_with = |at: usize| {
-            let start = self.start(at);
-            word.is_above(&self.bytes, start).is_none()
-                && self.bytes[start..].starts_with(score.ordered)
-        };
-        let opens = at == 0 || !ties_with(at - 1);
-        let takes_over_run = opens && at < self.len() && ties_with(at);
-
+        let (Entry { score, member }, at) = (entry, place.at);
         let is_long = member.len() >= LONG_MEMBER;
         let shape = if is_long { LONG } else { member.len() as u8 };
         if self.is_empty() || !(is_long || self.stem.starts(member)) {
@@ -51,7 +43,7 @@ impl Block {
         };
         let gap = self.open_gap(at, 1, score.ordered.len() + rest.len() + trailer);
 
-        let flags = (u16::from(opens) * OPENS) | (u16::from(is_shaped) * SHAPED);
+        let flags = OPENS | (u16::from(is_shaped) * SHAPED);
         gap.ends[0] = ((gap.start + gap.entries.len()) as u16 | flags).to_ne_bytes();
         gap.tags[0] = hash.tag();
         match put(put(gap.entries, score.ordered), rest) {
@@ -67,15 +59,40 @@ impl Block {
         if is_long {
             self.outside.insert_member(at, member, hash);
         }
-        if takes_over_run {
+        if place.may_tie { self.join_run(at, score.ordered) } else { 1 }
+    }
+
+    /// Corrects the marks around a new entry that is marked as opening a run. Returns how many runs
+    /// the block gained by it.
+    #[inline(never)]
+    fn join_run(&mut self, at: usize, score: &[u8]) -> usize {
+        let word = LeadingWord::of(score);
+        let ties_with = |at: usize| {
+            let start = self.start(at);
+            word.is_above(&self.bytes, start).is_none()
+                && self.bytes[start..].get(..score.len()).is_some_and(|own| is_same(own, score))
+        };
+        if at > 0 && ties_with(at - 1) {
+            self.continue_run(at);
+        } else if at + 1 < self.len() && ties_with(at + 1) {
             self.continue_run(at + 1);
+        } else {
+            return 1;
         }
-        usize::from(opens && !takes_over_run)
+        0
     }
 
     /// Drops the entries in `range`. Returns how many runs the block lost.
     #[inline(always)]
     pub fn remove(&mut self, range: Range<usize>) -> usize {
+        let lost = self.leave_runs(range.clone());
+        self.close_gap(range);
+        lost
+    }
+
+    /// Corrects the marks for entries that are about to go. Returns how many runs go with them.
+    #[inline(always)]
+    fn leave_runs(&mut self, range: Range<usize>) -> usize {
         let is_one = range.len() == 1;
         let mut lost =
             if is_one { self.opens(range.start).into() } else { self.runs(range.clone()) };
@@ -83,7 +100,6 @@ impl Block {
             self.open_run(range.end);
             lost -= 1;
         }
-        self.close_gap(range);
         lost
     }
 
@@ -97,8 +113,58 @@ impl Block {
         cut: &Cut<'_>,
         data: Option<&mut Parcel<'_>>,
     ) -> (usize, usize) {
-        let lost = old.map_or(0, |at| self.remove(at..at + 1));
-        (lost, self.insert(self.count_below(cut), entry, hash, data))
+        let (mut place, mut lost) = (self.place(cut), 0);
+        if let Some(old) = old {
+            place.at -= usize::from(old < place.at);
+            lost = self.leave_runs(old..old + 1);
+            if data.is_none() && self.slide(old, place.at, entry) {
+                let gained =
+                    if place.may_tie { self.join_run(place.at, entry.score.ordered) } else { 1 };
+                return (lost, gained);
+            }
+            self.close_gap(old..old + 1);
+        }
+        (lost, self.insert(place, entry, hash, data))
+    }
+
+    /// Gives the entry at `from` a score of the same size and the position `to`, moving only the
+    /// entries between. It is marked as opening a run. Returns false if it takes more than that.
+    #[inline(always)]
+    fn slide(&mut self, from: usize, to: usize, Entry { score, member }: Entry<'_>) -> bool {
+        let (len, directory, stem) = (self.len(), self.ends_offset(), self.stem.len());
+        let is_shaped = member.len() != self.common.usual_shape.into();
+        let (entries, directory) = self.bytes.split_at_mut(directory);
+        let (ends, tags) = directory.split_at_mut(2 * len);
+        let ends = ends.as_chunks_mut().0;
+        let old = start_in(ends, from)..offset(ends[from]);
+        let size =
+            score.ordered.len() + member.len() + usize::from(is_shaped) - stem.min(member.len());
+        if size != old.len() || !score.negative_zeros.is_empty() || !self.outside.is_empty() {
+            return false;
+        }
+        let (tag, mut start) = (tags[from], old.start);
+        if to != from {
+            // The entries that it passes, their bytes, and where each of those go.
+            let (passed, bytes, at, offset) = if to > from {
+                let end = offset(ends[to]);
+                start = end - size;
+                (from + 1..to + 1, old.end..end, from, old.start)
+            } else {
+                start = start_in(ends, to);
+                (to..from, start..old.start, to + 1, start + size)
+            };
+            shift_ends(&mut ends[passed.clone()], offset.wrapping_sub(bytes.start));
+            entries.copy_within(bytes, offset);
+            tags.copy_within(passed.clone(), at);
+            ends.copy_within(passed, at);
+        }
+        let flags = OPENS | (u16::from(is_shaped) * SHAPED);
+        (ends[to], tags[to]) = (((start + size) as u16 | flags).to_ne_bytes(), tag);
+        if let [shape] = put(put(&mut entries[start..start + size], score.ordered), &member[stem..])
+        {
+            *shape = member.len() as u8;
+        }
+        true
     }
 
     /// Moves the entries in `range`, run marks and all, to position `at` of `target`.
@@ -165,6 +231,7 @@ impl Block {
         }
         self.outside.open_gap(at, count);
         let (start, used, len) = (self.start(at), self.used(), self.len() + count);
+        self.shift_ends_from(at, size);
         (self.len, self.used) = (len as u16, (used + size) as u16);
         let directory = self.ends_offset();
         let (entries, directory) = self.bytes.split_at_mut(directory);
@@ -176,19 +243,17 @@ impl Block {
         before.copy_within(3 * count.., 0);
         directory[after..2 * len + at + count].copy_within(count.., 0);
         let (ends, tags) = directory.split_at_mut(2 * len);
-        let (ends, later) = ends.as_chunks_mut().0[at..].split_at_mut(count);
-        shift_ends(later, size);
+        let ends = &mut ends.as_chunks_mut().0[at..at + count];
         Gap { start, entries: &mut entries[..size], ends, tags: &mut tags[at..at + count] }
     }
 
     #[inline(always)]
     fn close_gap(&mut self, range: Range<usize>) {
         let (len, used, count) = (self.len(), self.used(), range.len());
-        let directory = self.ends_offset();
+        let (start, end, directory) =
+            (self.start(range.start), self.start(range.end), self.ends_offset());
+        self.shift_ends_from(range.end, start.wrapping_sub(end));
         let (entries, directory) = self.bytes.split_at_mut(directory);
-        let ends = directory[..2 * len].as_chunks_mut().0;
-        let (start, end) = (start_in(ends, range.start), start_in(ends, range.end));
-        shift_ends(&mut ends[range.end..], start.wrapping_sub(end));
         entries[start..used].copy_within(end - start.., 0);
         let after = &mut directory[2 * range.end..2 * len + range.end];
         after.copy_within(..after.len() - count, count);
@@ -196,6 +261,24 @@ impl Block {
         (self.len, self.used) = ((len - count) as u16, (used + start - end) as u16);
         self.outside.close_gap(range);
         self.shrink();
+    }
+
+    /// [`shift_ends`] for the entries from `first` on. A loop over so few would mispredict its end,
+    /// so this goes over a fixed window, and adds nothing to what lies before them.
+    #[inline(always)]
+    fn shift_ends_from(&mut self, first: usize, delta: usize) {
+        const WINDOW: usize = 64;
+        static MASKS: [[u16; WINDOW]; 2] = [[0; WINDOW], [u16::MAX; WINDOW]];
+        let (count, tags) = (self.len() - first, self.tags_offset());
+        let masks = MASKS.as_flattened().get(count..).and_then(<[u16]>::first_chunk::<WINDOW>);
+        match self.bytes[..tags].last_chunk_mut::<{ 2 * WINDOW }>().zip(masks) {
+            Some((window, masks)) => {
+                for (end, mask) in window.as_chunks_mut().0.iter_mut().zip(masks) {
+                    *end = u16::from_ne_bytes(*end).wrapping_add(delta as u16 & mask).to_ne_bytes();
+                }
+            }
+            None => shift_ends(&mut self.ends_mut()[first..], delta),
+        }
     }
 
     #[inline(never)]
@@ -276,7 +359,7 @@ pub(super) fn put<'a>(room: &'a mut [u8], bytes: &[u8]) -> &'a mut [u8] {
 }
 
 /// Adds `delta`, which wraps to stand for a negative number, to each offset.
-#[inline(always)]
+#[inline(never)]
 fn shift_ends(ends: &mut [[u8; 2]], delta: usize) {
     for end in ends {
         *end = u16::from_ne_bytes(*end).wrapping_add(delta as u16).to_ne_bytes();

@@ -30,13 +30,14 @@ use std::ops::Range;
 
 use super::hash::MemberHash;
 use super::memory::Defragmenter;
-use super::prefetch::{Extent, prefetch};
+use super::prefetch::{Extent, prefetch, prefetch_ends};
 use crate::score::ScoreRef;
 use crate::zset::entry::Stored;
 use crate::zset::member::{LONG_MEMBER, Member, Stem};
 pub use data::{LONG_DATA, Parcel, room_for};
 pub use imprint::{BlockImprint, Coverage};
 use outside::Outside;
+pub use search::Place;
 
 const LONG: u8 = LONG_MEMBER as u8;
 const SIGNED: u8 = 0x80;
@@ -127,10 +128,10 @@ impl Block {
         self.outside.heap_bytes()
     }
 
-    /// This changes whenever the block's bytes move.
+    /// Where its bytes are, and all of its memory.
     #[inline(always)]
     pub fn allocation(&self) -> (usize, usize) {
-        (self.bytes.as_ptr().addr(), self.bytes.len())
+        (self.bytes.as_ptr().addr(), self.heap_bytes())
     }
 
     #[inline(always)]
@@ -220,6 +221,12 @@ impl Block {
     #[inline(always)]
     pub fn prefetch(&self) {
         self.extent().prefetch(8);
+    }
+
+    /// For a block that is no further away than the outer caches.
+    #[inline(always)]
+    pub fn prefetch_usual(&self) {
+        prefetch_ends(&self.bytes);
     }
 
     #[inline]

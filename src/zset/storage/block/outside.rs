@@ -52,6 +52,11 @@ impl List {
 pub struct Outside(Option<Box<List>>);
 
 impl Outside {
+    #[inline(always)]
+    pub fn is_empty(&self) -> bool {
+        self.0.is_none()
+    }
+
     #[inline]
     fn get(&self, at: usize, part: Part) -> Option<&Piece> {
         let list = self.0.as_ref()?;

@@ -4,8 +4,10 @@
 //! first larger hash, a resize is one pass that hashes nothing, and a scan can resume anywhere.
 //! Its size is any size class, not only a power of two, which keeps memory a member level.
 
+use std::hint::select_unpredictable;
+
 use super::Position;
-use super::slot::{Packing, Slot};
+use super::slot::{NARROWEST, Packing, Slot};
 use crate::zset::storage::hash::MemberHash;
 use crate::zset::storage::memory::{Defragmenter, size_class};
 use crate::zset::storage::prefetch::prefetch_from;
@@ -49,8 +51,27 @@ impl Probe<'_> {
     /// Goes to the first slot with the hash, or to where that would be.
     #[inline(always)]
     pub fn seek(mut self) -> Self {
-        self.position.offset =
-            self.shard.first_from(self.position.offset, |code, _| code >= self.lowest);
+        let mut offset = self.position.offset;
+        // No lesser code follows an empty slot, so the nearest slots can be searched by halves.
+        if self.shard.packing.width() == NARROWEST
+            && let Some(near) = self
+                .shard
+                .bytes
+                .get(offset..)
+                .and_then(<[u8]>::first_chunk::<{ 6 * NARROWEST + 8 }>)
+        {
+            let mut passed = 0;
+            for step in [4 * NARROWEST, 2 * NARROWEST, NARROWEST] {
+                let code = near[passed + step - NARROWEST..][..8].try_into().unwrap_or_default();
+                passed = select_unpredictable(
+                    u64::from_be_bytes(code) < self.lowest,
+                    passed + step,
+                    passed,
+                );
+            }
+            offset += passed;
+        }
+        self.position.offset = self.shard.first_from(offset, |code, _| code >= self.lowest);
         self
     }
 

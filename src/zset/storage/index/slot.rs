@@ -7,6 +7,9 @@
 use crate::zset::storage::hash::MemberHash;
 use crate::zset::storage::skiplist::Id;
 
+/// The bytes of a slot in nearly every table.
+pub const NARROWEST: usize = 5;
+
 /// A member's hash above the id of its block.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Slot(u64);
@@ -43,7 +46,7 @@ pub struct Packing {
 
 impl Packing {
     pub fn narrowest(depth: u8) -> Self {
-        Self::new(5, depth)
+        Self::new(NARROWEST as u8, depth)
     }
 
     pub fn wider(self) -> Self {

@@ -6,7 +6,7 @@
 use std::num::NonZeroU32;
 use std::ops::{Index, IndexMut};
 
-use super::pages::Pages;
+use super::pages::Cells;
 use crate::zset::storage::memory::{Defragmenter, buffer_bytes, trim};
 use crate::zset::storage::prefetch::prefetch_one;
 
@@ -25,20 +25,15 @@ impl Id {
     }
 }
 
-pub struct Arena<T> {
-    cells: Pages<Option<T>>,
+#[derive(Default)]
+pub struct Arena<C> {
+    cells: C,
     /// The holes, and some former holes that are now past the end.
     free: Vec<Id>,
     live: usize,
 }
 
-impl<T> Default for Arena<T> {
-    fn default() -> Self {
-        Self { cells: Pages::default(), free: Vec::new(), live: 0 }
-    }
-}
-
-impl<T> Arena<T> {
+impl<T, C: Cells<Item = Option<T>>> Arena<C> {
     #[inline(always)]
     pub fn len(&self) -> usize {
         self.live
@@ -67,7 +62,7 @@ impl<T> Arena<T> {
     pub fn insert(&mut self, node: T) -> Id {
         self.live += 1;
         if let Some(hole) = self.hole() {
-            self.cells[hole.index()] = Some(node);
+            *self.cell(hole.index()) = Some(node);
             return hole;
         }
         self.cells.push(Some(node));
@@ -75,9 +70,13 @@ impl<T> Arena<T> {
     }
 
     pub fn remove(&mut self, id: Id) {
-        self.cells[id.index()] = None;
+        *self.cell(id.index()) = None;
         self.live -= 1;
         self.free.push(id);
+    }
+
+    fn cell(&mut self, index: usize) -> &mut Option<T> {
+        self.cells.get_mut(index).expect("ids are below the end")
     }
 
     /// Only when this finds none does the arena grow, so a former hole never comes back to life.
@@ -121,13 +120,13 @@ impl<T> Arena<T> {
             mover.vec(&mut self.free);
         }
         self.cells.defragment(index, mover);
-        let cell = &mut self.cells[index];
+        let cell = self.cell(index);
         *cell = cell.take().map(|held| node(held, mover));
         true
     }
 }
 
-impl<T> Index<Id> for Arena<T> {
+impl<T, C: Cells<Item = Option<T>>> Index<Id> for Arena<C> {
     type Output = T;
 
     #[inline(always)]
@@ -136,9 +135,9 @@ impl<T> Index<Id> for Arena<T> {
     }
 }
 
-impl<T> IndexMut<Id> for Arena<T> {
+impl<T, C: Cells<Item = Option<T>>> IndexMut<Id> for Arena<C> {
     #[inline(always)]
     fn index_mut(&mut self, id: Id) -> &mut T {
-        self.cells[id.index()].as_mut().expect("links lead to live nodes")
+        self.cells.get_mut(id.index()).and_then(Option::as_mut).expect("links lead to live nodes")
     }
 }

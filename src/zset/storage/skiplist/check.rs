@@ -1,6 +1,6 @@
 //! The invariant checker for the levels.
 
-use super::{Id, SkipList, Up};
+use super::{Cells, Id, SkipList, Up};
 
 impl SkipList {
     /// Checks every link against what it leads to, and returns the blocks in order.

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::{Id, SkipList, Span, Spot};
+use super::{Cells, Id, SkipList, Span, Spot};
 use crate::zset::entry::{Cut, Entry};
 use crate::zset::storage::block::{Block, Capacity, Parcel, room_for};
 use crate::zset::storage::hash::MemberHash;
@@ -34,10 +34,14 @@ impl SkipList {
         cut: &Cut<'_>,
         data: Option<&mut Parcel<'_>>,
     ) -> Option<Moved> {
-        let ((at, runs), node) = self.edit(id, |block| {
-            let at = block.count_below(cut);
-            (at, block.insert(at, entry, hash, data))
-        });
+        let ((at, runs), node) = self.edit(
+            id,
+            #[inline(always)]
+            |block| {
+                let place = block.place(cut);
+                (place.at, block.insert(place, entry, hash, data))
+            },
+        );
         let is_inside = at > 0 && at + 1 < node.body.len() && node.body.fits(FULL);
         let up = node.place.up;
         self.adjust_from(0, up, Span::new(1, runs));
@@ -113,7 +117,11 @@ impl SkipList {
     /// Drops some entries of a block, but never the list's last, and merges the block if it is thin.
     #[inline(always)]
     pub fn remove(&mut self, id: Id, range: Range<usize>) -> Option<Moved> {
-        let (runs, node) = self.edit(id, |block| block.remove(range.clone()));
+        let (runs, node) = self.edit(
+            id,
+            #[inline(always)]
+            |block| block.remove(range.clone()),
+        );
         let is_inside = (1..node.body.len()).contains(&range.start) && !node.body.fits(THIN);
         let up = node.place.up;
         self.adjust_from(0, up, -Span::new(range.len(), runs));

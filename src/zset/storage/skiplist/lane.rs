@@ -7,7 +7,7 @@ use std::ops::{Add, Neg, Range};
 use arrayvec::ArrayVec;
 
 use super::Id;
-use crate::zset::entry::Prefix;
+use crate::zset::entry::{Prefix, count_of_63};
 use crate::zset::storage::block::Block;
 use crate::zset::storage::prefetch::{prefetch_item, prefetch_one};
 
@@ -82,14 +82,15 @@ pub struct Lane {
     /// All ones past the last link, so that a search takes the same steps in every lane.
     highs: [u64; SEARCHED],
     lows: ArrayVec<u64, FANOUT>,
-    pub spans: ArrayVec<Span, FANOUT>,
+    /// Zero past the last link.
+    pub spans: [Span; SEARCHED],
     pub children: ArrayVec<Id, FANOUT>,
 }
 
 impl Default for Lane {
     fn default() -> Self {
-        let (lows, spans, children) = Default::default();
-        Self { highs: [u64::MAX; SEARCHED], lows, spans, children }
+        let (lows, children) = Default::default();
+        Self { highs: [u64::MAX; SEARCHED], lows, spans: [Span::default(); SEARCHED], children }
     }
 }
 
@@ -107,8 +108,17 @@ impl Lane {
         (self.highs[at], self.lows[at]) = (prefix.high, prefix.low);
     }
 
-    /// For each lane, how many links have a prefix whose first word is below that lane's of `highs`.
-    /// The searches go in step, so that their cache misses overlap.
+    /// How many links have a prefix whose first word is below `high`.
+    #[inline(always)]
+    pub fn count_below(&self, high: u64) -> usize {
+        count_of_63(
+            FANOUT,
+            #[inline(always)]
+            |at| self.highs[at % SEARCHED] < high,
+        )
+    }
+
+    /// [`Self::count_below`] for each lane. The searches go in step, so that their cache misses overlap.
     #[inline(always)]
     pub fn links_below<const N: usize>(lanes: &[&Self; N], highs: &[u64; N]) -> [usize; N] {
         let mut below = [0; N];
@@ -155,21 +165,39 @@ impl Lane {
     /// The sum of the spans to the left of link `at`.
     #[inline(always)]
     pub fn span_before(&self, at: usize) -> Span {
-        self.spans[..at].iter().copied().sum()
+        // Whole groups and a masked one take one loop, whose end is all that can be mispredicted.
+        const GROUP: usize = 8;
+        static MASKS: [[u64; GROUP]; 2] = [[u64::MAX; GROUP], [0; GROUP]];
+        let (groups, whole) = (self.spans.as_chunks::<GROUP>().0, at / GROUP);
+        let masks = &MASKS.as_flattened()[GROUP - at % GROUP..][..GROUP];
+        let mut sums = [Span::default(); GROUP];
+        for nth in 0..GROUP {
+            sums[nth] = Span(groups[whole][nth].0 & masks[nth]);
+        }
+        for group in &groups[..whole] {
+            for nth in 0..GROUP {
+                sums[nth] = sums[nth] + group[nth];
+            }
+        }
+        let [a, b, c, d, e, f, g, h] = sums;
+        a + b + c + d + e + f + g + h
     }
 
     pub fn insert(&mut self, at: usize, link: Link) {
         self.highs.copy_within(at..SEARCHED - 1, at + 1);
         self.highs[at] = link.prefix.high;
         self.lows.insert(at, link.prefix.low);
-        self.spans.insert(at, link.span);
+        self.spans.copy_within(at..SEARCHED - 1, at + 1);
+        self.spans[at] = link.span;
         self.children.insert(at, link.child);
     }
 
     pub fn remove(&mut self, at: usize) -> Link {
         let prefix = Prefix { high: self.highs[at], low: self.lows.remove(at) };
         self.highs.copy_within(at + 1.., at);
-        Link { prefix, span: self.spans.remove(at), child: self.children.remove(at) }
+        let span = self.spans[at];
+        self.spans.copy_within(at + 1.., at);
+        Link { prefix, span, child: self.children.remove(at) }
     }
 }
 

@@ -29,7 +29,7 @@ pub use arena::Id;
 pub use edit::{FILLED, Moved};
 use lane::Lane;
 pub use lane::Span;
-use pages::Pages;
+use pages::{Cells, Pages};
 
 /// Where an entry is.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -74,13 +74,19 @@ impl<T> Node<T> {
     }
 }
 
+/// A set of up to so many members stays in the processor's caches.
+const CACHED: usize = if cfg!(test) { 16 } else { 16_384 };
+
+/// One level.
+type Lanes = Arena<Vec<Option<Node<Box<Lane>>>>>;
+
 pub struct SkipList {
-    blocks: Arena<Node<Block>>,
+    blocks: Arena<Pages<Option<Node<Block>>>>,
     /// Where each block's bytes are, by id. This is small enough to stay in the caches, where the
     /// nodes are not, and lets a block be fetched beside its node instead of after it.
     extents: Pages<Extent>,
     /// `lanes[n]` is level `n + 1`, and so holds the links to level `n`.
-    lanes: Vec<Arena<Node<Box<Lane>>>>,
+    lanes: Vec<Lanes>,
     top: Id,
     total: Span,
     block_bytes: usize,
@@ -116,11 +122,21 @@ impl SkipList {
         &self.blocks[id].body
     }
 
+    /// Whether it pays to fetch more than the blocks ahead of time.
+    #[inline(always)]
+    pub fn outgrows_caches(&self) -> bool {
+        self.total.members() > CACHED
+    }
+
     /// Starts fetching a block and its node, without waiting for either.
     #[inline(always)]
     pub fn prefetch(&self, id: Id, part: Part) {
-        self.blocks.prefetch(id);
-        self.extents.get(id.index()).inspect(|extent| extent.prefetch(part as usize));
+        if self.outgrows_caches() {
+            self.blocks.prefetch(id);
+            self.extents.get(id.index()).inspect(|extent| extent.prefetch(part as usize));
+        } else if let Some(node) = self.blocks.get(id) {
+            node.body.prefetch_usual();
+        }
     }
 
     #[inline(always)]
@@ -146,7 +162,7 @@ impl SkipList {
 
     pub fn heap_bytes(&self) -> usize {
         let level =
-            |lanes: &Arena<_>| lanes.heap_bytes() + lanes.len() * size_class(size_of::<Lane>());
+            |lanes: &Lanes| lanes.heap_bytes() + lanes.len() * size_class(size_of::<Lane>());
         let levels: usize = self.lanes.iter().map(level).sum();
         let blocks = self.blocks.heap_bytes() + self.extents.heap_bytes() + self.block_bytes;
         blocks + buffer_bytes(&self.lanes) + levels
@@ -222,10 +238,9 @@ impl SkipList {
     fn edit<R>(&mut self, id: Id, change: impl FnOnce(&mut Block) -> R) -> (R, &Node<Block>) {
         let node = &mut self.blocks[id];
         let before = node.body.allocation();
-        self.block_bytes -= node.body.heap_bytes();
         let result = change(&mut node.body);
-        self.block_bytes += node.body.heap_bytes();
         if node.body.allocation() != before {
+            self.block_bytes = self.block_bytes + node.body.heap_bytes() - before.1;
             self.extents[id.index()] = node.body.extent();
         }
         (result, node)

@@ -89,7 +89,9 @@ impl SkipList {
     /// Starts fetching the span that a write to a block changes.
     #[inline(always)]
     pub fn prefetch_span_over(&self, block: Id) {
-        if let Some(up) = self.blocks.get(block).and_then(|node| node.place.up) {
+        if self.outgrows_caches()
+            && let Some(up) = self.blocks.get(block).and_then(|node| node.place.up)
+        {
             self.lane(1, up.lane).prefetch_span(up.at as usize);
         }
     }
@@ -97,7 +99,9 @@ impl SkipList {
     /// Starts fetching the lane over a block, for a write that may move to a neighbour.
     #[inline(always)]
     pub fn prefetch_lane_over(&self, block: Id) {
-        if let Some(up) = self.blocks[block].place.up {
+        if self.outgrows_caches()
+            && let Some(up) = self.blocks[block].place.up
+        {
             let lane = self.lane(1, up.lane);
             lane.prefetch();
             lane.prefetch_span(up.at as usize);
@@ -112,8 +116,7 @@ impl SkipList {
 
     #[inline(always)]
     fn link_for(&self, level: usize, lane: &Lane, cut: &Cut<'_>) -> usize {
-        let [below] = Lane::links_below(&[lane], &[cut.high]);
-        self.link_after_search(level, lane, cut, below)
+        self.link_after_search(level, lane, cut, lane.count_below(cut.high))
     }
 
     #[inline(always)]
@@ -123,6 +126,7 @@ impl SkipList {
     }
 
     /// How many links are below `cut`, going by whole prefixes, and where those tie by whole entries.
+    #[cold]
     #[inline(never)]
     fn break_tie(&self, level: usize, lane: &Lane, cut: &Cut<'_>) -> usize {
         let tied = lane.links_with(cut.prefix());
@@ -142,7 +146,7 @@ impl SkipList {
     pub fn select(&self, rank: usize) -> Spot {
         let (mut rank, mut under) = (rank, self.total.members());
         let block = self.descend(|_, lane| {
-            let spans = &lane.spans[..];
+            let spans = &lane.spans[..lane.len()];
             // Counting from the nearer end makes both ends of the set equally cheap.
             let (mut at, mut before);
             if rank < under / 2 {
