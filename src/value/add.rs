@@ -234,7 +234,7 @@ impl Value {
         let admit = |present: Option<Stored<'_>>, put: Put<'a>| {
             let is_admitted = rules.admit(present.map(|present| present.score), put.0.score);
             if let Some(present) = present.filter(|_| is_admitted) {
-                net.note(present, put, pairs);
+                net.note(present, put, pairs.iter().map(|pair| pair.member));
             }
             is_admitted
         };

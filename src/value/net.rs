@@ -5,7 +5,6 @@
 
 use std::collections::HashMap;
 
-use super::add::Pair;
 use crate::score::Score;
 use crate::zset::{Put, Stored, ZSet};
 
@@ -24,24 +23,34 @@ pub(super) enum Net<'a> {
 }
 
 impl<'a> Net<'a> {
-    /// Notes that `put`, which is one of `pairs`, is about to be written over `present`.
+    /// Notes that `put`, of a write that names `members`, is about to be written over `present`.
     #[inline(always)]
-    pub fn note(&mut self, present: Stored<'_>, put: Put<'a>, pairs: &[Pair<'_>]) {
+    pub fn note(
+        &mut self,
+        present: Stored<'_>,
+        put: Put<'a>,
+        members: impl Iterator<Item = &'a [u8]>,
+    ) {
         if !matches!(self, Self::Changed) {
-            self.record(present, put, pairs);
+            self.record(present, put, members);
         }
     }
 
     #[inline(never)]
-    fn record(&mut self, present: Stored<'_>, (entry, data): Put<'a>, pairs: &[Pair<'_>]) {
+    fn record(
+        &mut self,
+        present: Stored<'_>,
+        (entry, data): Put<'a>,
+        members: impl Iterator<Item = &'a [u8]>,
+    ) {
         if present.score == entry.score && data.is_none_or(|data| data == present.data) {
             return;
         }
         if matches!(self, Self::Untouched) {
             // Ids tend to differ at their ends.
             let last = entry.member.last();
-            let is_same = |pair: &&Pair| pair.member.last() == last && pair.member == entry.member;
-            let is_repeated = pairs.iter().filter(is_same).nth(1).is_some();
+            let is_same = |member: &&[u8]| member.last() == last && *member == entry.member;
+            let is_repeated = members.filter(is_same).nth(1).is_some();
             *self = if is_repeated { Self::InDoubt(HashMap::new()) } else { Self::Changed };
         }
         if let Self::InDoubt(originals) = self {

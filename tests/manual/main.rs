@@ -5,6 +5,7 @@ mod support;
 
 mod errors;
 mod examples;
+mod floors;
 mod links;
 mod migration;
 mod page;

@@ -5,8 +5,7 @@
 
 use std::borrow::Cow;
 
-use super::Block;
-use super::edit::put;
+use super::{Block, put};
 
 /// Data of this many bytes or more is kept outside, and this stands for its size. Shorter data
 /// costs less to move with its neighbours than to allocate.

@@ -3,7 +3,9 @@
 use std::ops::Range;
 
 use super::data::{LONG_DATA, Parcel, put_data, room_for};
-use super::{Block, DIRECTORY_BYTES, LONG, OPENS, Place, SHAPED, SIGNED, UNSET, offset, start_in};
+use super::{
+    Block, DIRECTORY_BYTES, LONG, OPENS, Place, SHAPED, SIGNED, UNSET, offset, put, start_in,
+};
 use crate::score::is_same;
 use crate::zset::entry::{Cut, Entry, LeadingWord};
 use crate::zset::member::{LONG_MEMBER, Stem};
@@ -340,22 +342,6 @@ fn put_trailer(room: &mut [u8], zeros: &[u8], [shape, usual]: [u8; 2], data: Opt
     if let Some(data) = data {
         put_data(room, data, usual);
     }
-}
-
-/// Copies `bytes` to the start of `room`, and returns the rest of that. A score or an id is most
-/// often two overlapping moves, which cost less than a call to `memcpy`.
-#[inline(always)]
-pub(super) fn put<'a>(room: &'a mut [u8], bytes: &[u8]) -> &'a mut [u8] {
-    let (target, rest) = room.split_at_mut(bytes.len());
-    if let (Some(head), Some(tail), ..=8) =
-        (bytes.first_chunk::<4>(), bytes.last_chunk::<4>(), bytes.len())
-    {
-        target[..4].copy_from_slice(head);
-        target[bytes.len() - 4..].copy_from_slice(tail);
-    } else if !bytes.is_empty() {
-        target.copy_from_slice(bytes);
-    }
-    rest
 }
 
 /// Adds `delta`, which wraps to stand for a negative number, to each offset.

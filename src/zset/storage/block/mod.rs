@@ -249,3 +249,19 @@ fn start_in(ends: &[[u8; 2]], at: usize) -> usize {
 fn offset(end: [u8; 2]) -> usize {
     (u16::from_ne_bytes(end) & (SHAPED - 1)).into()
 }
+
+/// Copies `bytes` to the start of `room`, and returns the rest of that. A score or an id is most
+/// often two overlapping moves, which cost less than a call to `memcpy`.
+#[inline(always)]
+fn put<'a>(room: &'a mut [u8], bytes: &[u8]) -> &'a mut [u8] {
+    let (target, rest) = room.split_at_mut(bytes.len());
+    if let (Some(head), Some(tail), ..=8) =
+        (bytes.first_chunk::<4>(), bytes.last_chunk::<4>(), bytes.len())
+    {
+        target[..4].copy_from_slice(head);
+        target[bytes.len() - 4..].copy_from_slice(tail);
+    } else if !bytes.is_empty() {
+        target.copy_from_slice(bytes);
+    }
+    rest
+}

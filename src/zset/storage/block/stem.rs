@@ -3,8 +3,7 @@
 //! An empty block takes the longest stem that its first member allows. A member that starts
 //! otherwise shortens it, as a merge may. Only a split lengthens it, so few writes rewrite a block.
 
-use super::edit::put;
-use super::{Block, DIRECTORY_BYTES, SHAPED, offset};
+use super::{Block, DIRECTORY_BYTES, SHAPED, offset, put};
 use crate::zset::member::{LONG_MEMBER, Stem};
 use crate::zset::storage::memory::size_class;
 
