@@ -20,6 +20,12 @@ type Work<'a> = &'a mut dyn FnMut(Reply<'_>);
 /// A [`Work`] on the stack of the [`call`] in progress, until the command takes it.
 static PENDING: AtomicPtr<()> = AtomicPtr::new(null_mut());
 
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Protocol {
+    Resp2,
+    Resp3,
+}
+
 /// Returns the command's reply, if `work` ran to its end.
 fn call(context: Context<'_>, format: &CStr, work: impl FnOnce(Reply<'_>)) -> Option<CallReply> {
     let (mut work, mut is_done) = (Some(work), false);
@@ -40,6 +46,15 @@ pub fn within_command(context: Context<'_>, work: impl FnOnce()) {
         reply.nil();
         work();
     });
+}
+
+/// The reply that `write` gives, ready to be sent again and again.
+pub fn record(
+    context: Context<'_>,
+    protocol: Protocol,
+    write: impl FnOnce(Reply<'_>),
+) -> Option<CallReply> {
+    call(context, if protocol == Protocol::Resp3 { c"v3" } else { c"v" }, write)
 }
 
 /// The command itself.

@@ -35,8 +35,9 @@ pub enum Quirk {
     /// puts that right, but the end of a timer does not, and if that client tracks keys, the next
     /// full sync aborts the server. So the timer summons only those that will find something.
     StaleWaiter,
-    /// Any lookup of a key for a woken `NO-TOUCH` client follows a null, since no command is
-    /// running. So a waiter's turn runs inside the helper command.
+    /// Any lookup of a key for a `NO-TOUCH` client follows a null, unless a command is running. So
+    /// a waiter's turn runs inside the helper command, and only the timer signals a key: the server
+    /// would look it up for the writer.
     NoTouchNeedsCommand,
     /// Once any module listens to keyspace events, one in another database leaves the client that
     /// caused it there. So we do not listen, and learn of renames from a command filter.
@@ -187,6 +188,12 @@ pub fn has_subkey_events() -> bool {
 pub fn has_command_details() -> bool {
     // SAFETY: the API's pointers are written only at load.
     unsafe { raw::RedisModule_SetCommandInfo }.is_some()
+}
+
+/// Whether a context's flags say which protocol its client speaks. That came with the same release.
+#[inline]
+pub fn tells_protocol() -> bool {
+    has_command_details()
 }
 
 /// The module options that this server is given.

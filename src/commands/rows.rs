@@ -3,18 +3,14 @@
 use std::ops::Range;
 
 use crate::score::{Kinds, MAX_DIMENSIONS, Text};
+pub use crate::server::Columns;
+use crate::server::pages::Form;
 use crate::server::{Args, Error, Keyword, Reply, Result};
 use crate::value::Value;
+use crate::value::imprint::Coverage;
 use crate::zset::{Direction, Stored, Ties};
 
 const DIMS_RANGE: Error = Error::OutOfRange("DIMS is from 1 to the key's number of dimensions");
-
-#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
-pub enum Columns {
-    #[default]
-    Members,
-    WithScores,
-}
 
 /// Whether rows end with their data.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
@@ -117,14 +113,35 @@ impl Layout {
         ranks: Range<usize>,
         direction: Direction,
     ) {
+        let form = Form {
+            direction,
+            columns: self.columns,
+            ranks: self.has_ranks.then(|| self.ties.unwrap_or(Ties::ByMember)),
+            coverage: match self.data {
+                Data::Omitted => Coverage::Entries,
+                Data::Included => Coverage::WithData,
+            },
+        };
+        reply
+            .page(value, &ranks, form, &|reply| self.write(reply, value, ranks.clone(), direction));
+    }
+
+    #[inline]
+    fn write(
+        self,
+        reply: &mut Reply<'_>,
+        value: &Value,
+        ranks: Range<usize>,
+        direction: Direction,
+    ) {
         if (self.has_ranks || self.data == Data::Included) && !ranks.is_empty() {
-            return self.reply_in_full(reply, value, ranks, direction);
+            return self.write_in_full(reply, value, ranks, direction);
         }
         reply_rows(reply, value.set().entries(ranks, direction), value.kinds(), self.columns);
     }
 
     #[inline(never)]
-    fn reply_in_full(
+    fn write_in_full(
         self,
         reply: &mut Reply<'_>,
         value: &Value,

@@ -45,7 +45,7 @@ unsafe extern "C" fn ring(context: RawContext, _: *mut c_void) {
 
 unsafe extern "C" fn cron(context: RawContext, _: raw::RedisModuleEvent, _: u64, _: *mut c_void) {
     // SAFETY: the context is this callback's.
-    contain(|| rounds::watch(unsafe { keys(context) }));
+    contain(|| rounds::cron(unsafe { keys(context) }));
 }
 
 unsafe extern "C" fn configured(

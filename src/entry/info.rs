@@ -9,7 +9,7 @@ use redis_module::raw;
 
 use crate::api::api;
 use crate::api::context::Context;
-use crate::server::{expiry, settings};
+use crate::server::{expiry, pages, settings};
 
 /// # Safety
 /// `context` must be that of the module's load.
@@ -25,13 +25,14 @@ unsafe extern "C" fn info(context: *mut raw::RedisModuleInfoCtx, _: c_int) {
         (c"build", concat!(env!("EXZSET_COMMIT"), "\0").as_ptr().cast()),
     ];
     let choices = settings::CHOICES.map(|one| (one.field, one.words[one.choice()].as_ptr()));
+    let bound = [(c"page_cache_bytes", settings::page_cache_bytes() as u64)];
     // SAFETY: the context is valid during this call, and every string is static and ends in NUL.
     unsafe {
         api!(RedisModule_InfoAddSection)(context, c"".as_ptr());
         for (name, value) in build.into_iter().chain(choices) {
             api!(RedisModule_InfoAddFieldCString)(context, name.as_ptr(), value);
         }
-        for (name, value) in expiry::counts() {
+        for (name, value) in expiry::counts().into_iter().chain(bound).chain(pages::counts()) {
             api!(RedisModule_InfoAddFieldULongLong)(context, name.as_ptr(), value);
         }
     }

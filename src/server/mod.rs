@@ -24,6 +24,7 @@ mod error;
 pub mod expiry;
 mod filter;
 mod keyspace;
+pub mod pages;
 pub mod params;
 mod reply;
 pub mod rounds;
@@ -39,7 +40,7 @@ pub use clock::Clock;
 pub use command::Call;
 pub use error::{Error, Quoted, Result};
 pub use keyspace::{Purpose, WriteKey};
-pub use reply::Reply;
+pub use reply::{Columns, Reply};
 pub use state::lines::Awaiting;
 
 pub use crate::api::host::has_subkey_events;

@@ -7,6 +7,13 @@ use crate::api;
 use crate::score::{Kinds, ScoreRef, Text};
 use crate::zset::{Member, Stored};
 
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+pub enum Columns {
+    #[default]
+    Members,
+    WithScores,
+}
+
 pub struct Reply<'a>(pub(super) api::reply::Reply<'a>);
 
 impl<'a> Deref for Reply<'a> {

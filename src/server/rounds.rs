@@ -1,11 +1,11 @@
-//! What the timer does when it rings, and the watch that the server's cron keeps over it.
+//! What the timer does when it rings, and the server's cron at each turn.
 
 use std::time::{Duration, Instant};
 
 use super::keyspace::Keyspace;
 use super::standing::{Actor, Standing, Verdict};
 use super::state::{self, Timer};
-use super::{clock, expiry, timer, waiting};
+use super::{clock, expiry, pages, timer, waiting};
 use crate::api::contain;
 use crate::api::keys::Keys;
 
@@ -33,7 +33,8 @@ pub fn ring(keys: Keys<'_>) {
 
 /// The server keeps its timers by the wall clock. If that is behind when it looks, it sleeps for
 /// the difference, even if the clock is then put right. Its cron does not, so it rings in their place.
-pub fn watch(keys: Keys<'_>) {
+pub fn cron(keys: Keys<'_>) {
+    pages::sweep(keys.context());
     if let Timer::Set(_, by) = state::of(keys.context()).timer.get()
         && Instant::now() > by + LATE
     {

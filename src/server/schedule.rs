@@ -39,9 +39,13 @@ pub fn alarm(context: Context<'_>, database: i32, name: &[u8], time: u64) {
     }
 }
 
-/// Whether a signal now would have the server try waiters where it must not.
-pub fn is_summoning(context: Context<'_>) -> bool {
+fn is_summoning(context: Context<'_>) -> bool {
     host::has(Quirk::StaleWaiter) && timer::is_ringing(context)
+}
+
+/// Whether the server can safely be had to try a key's waiters from this callback.
+fn may_signal(context: Context<'_>) -> bool {
+    !is_summoning(context) && !host::has(Quirk::NoTouchNeedsCommand)
 }
 
 /// Has a key's claimants woken for the jobs that a write gave it. `first_due` says when the first of
@@ -55,7 +59,7 @@ pub fn announce_jobs(context: Context<'_>, name: &Arg, first_due: impl Fn(Due) -
     };
     match firsts.into_iter().map(time).min() {
         None | Some(u64::MAX) => {}
-        Some(time) if time <= Clock(context).for_jobs() && !is_summoning(context) => {
+        Some(time) if time <= Clock(context).for_jobs() && may_signal(context) => {
             context.signal(name);
         }
         Some(time) => alarm(context, database, name.bytes(), time),

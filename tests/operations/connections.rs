@@ -64,6 +64,21 @@ fn a_claimant_in_any_mode_is_served_by_the_clock_or_times_out() {
 }
 
 #[test]
+fn a_writer_in_any_mode_wakes_a_claimant() {
+    let server = Server::start();
+    let mut client = server.client();
+    for mode in modes() {
+        for write in ["EXZADD q 1 job", "EXZINCRIFEQ q ? =1 job", "EXZUNIONSTORE q 1 q WEIGHTS 0"] {
+            let (mut waiter, mut writer) = (server.client(), server.client());
+            client.run_all(["FLUSHALL", "EXZADD q 9e15 job"]);
+            block(&mut client, &mut waiter, "EXBZCLAIM q MS 0");
+            writer.run_all([mode, write]);
+            assert_eq!(reply(&mut waiter)[0][0], "job", "{mode}, {write}");
+        }
+    }
+}
+
+#[test]
 fn a_caching_waiter_on_a_key_that_a_held_move_makes_is_no_danger_in_a_full_sync() {
     let primary = listening("--repl-diskless-sync-delay 0");
     for (rival, line) in [

@@ -27,6 +27,7 @@ mod limits;
 mod memory;
 mod neighbours;
 mod overdue;
+mod pages;
 mod rollback;
 mod scripting;
 mod signals;

@@ -7,6 +7,7 @@
 //! No borrow of a part is held across a call into the server that may call back.
 
 mod agenda;
+pub mod kept;
 pub mod lines;
 pub mod renames;
 pub mod timetable;
@@ -18,6 +19,7 @@ use crate::api::blocking::Ticket;
 use crate::api::context::{Context, Guarded};
 use crate::api::filter::Filter;
 use crate::api::keys::Cursor;
+use kept::Kept;
 use lines::Lines;
 use renames::Renames;
 use timetable::{Address, Shelf};
@@ -35,6 +37,7 @@ static STATE: Guarded<State> = Guarded::new(State {
     lines: RefCell::new(Lines::new()),
     has_claimants: Cell::new(false),
     summoned: Cell::new(None),
+    kept: RefCell::new(Kept::new()),
 });
 
 pub struct State {
@@ -56,6 +59,8 @@ pub struct State {
     has_claimants: Cell<bool>,
     /// The waiter whose timeout callback is its turn.
     pub summoned: Cell<Option<Ticket>>,
+
+    pub kept: RefCell<Kept>,
 }
 
 #[inline(always)]
