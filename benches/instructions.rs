@@ -21,14 +21,15 @@ use support::{Client, Launch, Server, module_path};
 const COMMANDS: usize = 2000;
 
 /// Names and commands, in which `K` is a key, `M` a member, `N` a new one, `F` the next in turn,
-/// and `S` a score.
-const WORK: [(&str, &str); 13] = [
+/// `S` a score, and `P` the ranks of a page of ten that is read only once.
+const WORK: [(&str, &str); 14] = [
     ("card", "EXZCARD K"),
     ("score", "EXZSCORE K M"),
     ("rank", "EXZREVRANK K M"),
     ("count", "EXZCOUNT K S S"),
     ("top10", "EXZREVRANGE K 0 9 WITHSCORES"),
-    ("page100", "EXZREVRANGE K 0 99 WITHSCORES"),
+    ("top100", "EXZREVRANGE K 0 99 WITHSCORES"),
+    ("page10", "EXZREVRANGE K P WITHSCORES"),
     ("update", "EXZADD K S M"),
     ("update GT", "EXZADD K GT CH S M"),
     ("incr", "EXZINCRBY K 1#2#0 M"),
@@ -47,6 +48,7 @@ fn expand(line: &str, step: usize, (keys, size): (usize, usize), rng: &mut StdRn
         "M" => format!("user:{:07}", rng.random_range(0..size) * keys + step % keys),
         "F" => format!("user:{step:07}"),
         "N" => format!("user:{:07}", 5_000_000 + step),
+        "P" => format!("{} {}", step / keys, step / keys + 9),
         "S" => {
             [1000, 1000, 1_000_000].map(|limit| rng.random_range(0..limit).to_string()).join("#")
         }
