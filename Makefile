@@ -68,8 +68,12 @@ CLIENT_TOOLS := $(TOOLS)/installed clients/node/node_modules
 
 .PHONY: test-clients bench-clients bench-import picture
 
-$(TOOLS)/installed: scripts/client-tools.sh tests/clients/requirements.txt examples/python/requirements.txt
+$(TOOLS)/venv/bin/pip:
 	@scripts/setup.sh python
+	python3 -m venv "$(TOOLS)/venv"
+
+$(TOOLS)/installed: $(TOOLS)/venv/bin/pip scripts/client-tools.sh tests/clients/requirements.txt \
+		examples/python/requirements.txt
 	scripts/client-tools.sh "$(TOOLS)"
 	@touch "$@"
 
@@ -160,20 +164,24 @@ bench-stall: ## Find the slowest write while a set grows to ten million members 
 
 PREFIX ?= /usr/local
 
-.PHONY: install dist test-install
+.PHONY: install dist dist-clients test-install
 
 # Under sudo, cargo is rarely on the PATH, and would leave root's files in the target folder.
 install: $(if $(and $(SUDO_USER),$(wildcard $(LIBRARY))),,build) ## Install under PREFIX (/usr/local); DESTDIR= stages it
 	@scripts/packaging/install.sh "$(LIBRARY)" "$(PREFIX)" "$(DESTDIR)"
 
-dist: build $(CLIENT_TOOLS) ## Write a .tar.gz, the clients' packages and, on Linux, a .deb into dist/
-	@rm -f dist/exzset-*.tar.gz dist/exzset_*.deb dist/exzset-*.whl dist/exzset-*.tgz
-	@scripts/packaging/clients.sh "$(TOOLS)/venv" dist
+dist: build ## Write a .tar.gz, the clients' packages and, on Linux, a .deb into dist/
+	@rm -f dist/exzset-*.tar.gz dist/exzset_*.deb
 	@scripts/packaging/tarball.sh "$(LIBRARY)" dist
 ifeq ($(SUFFIX),so)
 	@scripts/setup.sh dpkg
 	@scripts/packaging/deb.sh "$(LIBRARY)" dist
 endif
+	@$(MAKE) --no-print-directory dist-clients
+
+dist-clients: $(TOOLS)/venv/bin/pip clients/node/node_modules ## Write only the wheel and the npm archive
+	@rm -f dist/exzset-*.whl dist/exzset-*.tgz
+	@scripts/packaging/clients.sh "$(TOOLS)/venv" dist
 
 test-install: dist ## Load the library from each way of installing it (Linux)
 	@scripts/setup.sh server

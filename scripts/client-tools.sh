@@ -1,10 +1,9 @@
 #!/usr/bin/env bash
-# Installs into a folder the Python packages that the clients' tests and benchmark need.
+# Installs the Python packages that the clients' tests and benchmark need, into a folder with a venv.
 # Usage: client-tools.sh FOLDER
 set -euo pipefail
 folder=$1
 
-[ -x "$folder/venv/bin/pip" ] || python3 -m venv "$folder/venv"
 pip_install() { "$folder/venv/bin/pip" install --quiet --disable-pip-version-check "$@"; }
 
 pip_install -r tests/clients/requirements.txt

@@ -64,13 +64,13 @@ def test_a_claim_waits_for_a_delay_and_gives_up_after_its_timeout(lib):
 
 @pytest.mark.kinds(
     [
-        Kind("blocking", 8, {"socket_timeout": 2}),
-        Kind("asyncio", 8, {"socket_timeout": 2}, cluster=True),
-        Kind("ioredis", 6, {"commandTimeout": 2000}),
+        Kind("blocking", 8, {"socket_timeout": 4}),
+        Kind("asyncio", 8, {"socket_timeout": 4}, cluster=True),
+        Kind("ioredis", 6, {"commandTimeout": 4000}),
     ]
 )
 def test_a_claim_may_wait_longer_than_the_connections_timeout(lib):
-    assert lib.queue().claim(timeout=2.5) == []
+    assert lib.queue().claim(timeout=4.5) == []
 
 
 def test_a_late_call_counts_until_another_worker_claims_the_job(lib):
