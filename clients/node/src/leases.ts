@@ -1,4 +1,4 @@
-// Claiming and settling jobs. docs/clients.md sets out the protocol, which Python's library shares.
+// Claiming and settling jobs. docs/recipes.md sets out the protocol, which Python's library shares.
 
 import { inspect } from "node:util";
 import type { Codec } from "./codec.js";

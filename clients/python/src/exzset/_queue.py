@@ -1,4 +1,4 @@
-"""The plans of a job queue. docs/clients.md sets out the protocol, which Node's library shares."""
+"""The plans of a job queue. docs/recipes.md sets out the protocol, which Node's library shares."""
 
 import json
 import math
