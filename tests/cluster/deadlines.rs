@@ -43,3 +43,15 @@ fn lag_grows_in_a_half_moved_slot_and_ends_with_the_move() {
     migration.finish();
     await_catching_up(&mut client);
 }
+
+/// The server says why it refuses a dry run in `errno`, and leaves that as it is when it accepts one.
+#[test]
+fn a_slot_that_is_not_served_holds_up_no_deadline_in_another() {
+    let cluster = Cluster::of(1, 0, "--cluster-require-full-coverage no");
+    let node = &cluster.nodes[0];
+    let (mut client, slot) = (node.client(), node.slot("{b}"));
+    assert!(slot < node.slot("{a}"));
+    client.run_all(["EXZADD {b} PX 200 1 held", "EXZADD {a} PX 300 1 goes"]);
+    client.expect(&format!("CLUSTER DELSLOTS {slot}"), "OK");
+    wait_until("the member is gone", || client.run("EXISTS {a}") == 0);
+}
