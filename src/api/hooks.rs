@@ -12,7 +12,7 @@ pub type CommandFunction = unsafe extern "C" fn(RawContext, *mut RawString, c_in
 
 /// Each must be sound to call as the server calls a function in its role.
 pub struct Hooks {
-    /// Must start with [`super::timer::begin_ringing`].
+    /// Must do its work inside [`super::timer::ringing`].
     pub timer: unsafe extern "C" fn(RawContext, *mut c_void),
     pub key_ready: CommandFunction,
     pub timeout: CommandFunction,

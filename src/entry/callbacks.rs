@@ -29,8 +29,9 @@ pub unsafe fn register(context: Context<'_>) {
 }
 
 /// # Safety
-/// `context` must be that of the callback in progress, which calls this once. A callback that comes
-/// in the middle of another comes from a call that took that one's `Keys`.
+/// `context` must be that of the callback in progress, which calls this once and does not let the
+/// result outlive it. If it has come in the middle of another, that must be from a call that took
+/// that one's `Keys`. Those that may come from any call, as the helper's does, must take none.
 #[inline(always)]
 pub unsafe fn keys<'a>(context: RawContext) -> Keys<'a> {
     // SAFETY: the caller's promise.
@@ -38,9 +39,8 @@ pub unsafe fn keys<'a>(context: RawContext) -> Keys<'a> {
 }
 
 unsafe extern "C" fn ring(context: RawContext, _: *mut c_void) {
-    timer::begin_ringing();
     // SAFETY: the context is this callback's.
-    contain(|| rounds::ring(unsafe { keys(context) }));
+    timer::ringing(|| rounds::ring(unsafe { keys(context) }));
 }
 
 unsafe extern "C" fn cron(context: RawContext, _: raw::RedisModuleEvent, _: u64, _: *mut c_void) {

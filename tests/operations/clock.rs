@@ -101,3 +101,25 @@ fn a_replica_or_a_replay_whose_clock_is_ahead_finds_no_member_overdue() {
     primary.restart();
     primary.client().expect("DEBUG DIGEST", digest);
 }
+
+/// The server reads the clock once, and rings timers until none is due by that reading.
+#[test]
+fn a_clock_that_steps_back_while_the_timer_rings_does_not_hang_the_server() {
+    let server = Launch::new().shiftable_clock().start();
+    let mut client = server.client();
+    let pairs: String = (0..10_000).map(|n| format!(" {n} {n}")).collect();
+    client.run_all([format!("EXZADD k EX 3600{pairs}"), "EXZADD far EX 9999999 1 m".into()]);
+    client.run_all((0..50).map(|n| format!("COPY k k{n}")));
+    // The timer rings for about half of the time that it has work.
+    for hours in (10..40).rev() {
+        // A reply comes between two rings, so the step must not follow one at once.
+        sleep(Duration::from_millis(3));
+        server.shift_clock(hours * HOUR);
+        for _ in 0..2 {
+            let mut expired = || client.info_number("tairzset", "tairzset_expired_members");
+            let before = expired();
+            wait_until("removal goes on", || before == 510_000.0 || expired() > before);
+        }
+    }
+    wait_until("all are gone", || client.run("DBSIZE") == 1);
+}
