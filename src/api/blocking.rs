@@ -19,7 +19,7 @@ pub type Ticket = u64;
 /// What the server holds for us during a wait.
 struct Wait {
     ticket: Ticket,
-    /// Null once the server has released it.
+    /// Null once we have ended the wait, or the server has released it.
     handle: AtomicPtr<raw::RedisModuleBlockedClient>,
 }
 
@@ -62,10 +62,11 @@ impl Blocked {
 
     /// Ends the wait, unless it has ended. On Redis 6.2 and 7.0 the timeout hook runs at once.
     pub fn time_out(&self, _: &mut Keys<'_>) {
-        let handle = self.0.handle.load(Relaxed);
+        let handle = self.0.handle.swap(null_mut(), Relaxed);
         if !handle.is_null() {
             // SAFETY: the server frees the handle only after the release hook, which nulls it. The
-            // timeout hook may change keys, and the unique borrow means that no value is borrowed.
+            // swap keeps the timeout hook from ending the wait again. That hook may change keys,
+            // and the unique borrow means that no value is borrowed.
             unsafe { api!(RedisModule_UnblockClient)(handle, null_mut()) };
         }
     }

@@ -141,19 +141,23 @@ pub enum Trial {
     Routing,
     /// The same as the client's user, within `maxmemory`, and with the checks of disks and replicas.
     Admission,
-    /// It runs the command, which must be one that only reads. This works on every server.
+    /// It runs the command, if that is one of [`PROBES`]. This works on every server.
     Read,
 }
+
+/// Commands that take only keys and write none. An operator may have renamed some.
+pub const PROBES: [&CStr; 3] = [c"EXISTS", c"TOUCH", c"MGET"];
 
 impl Keys<'_> {
     pub fn try_command(&mut self, trial: Trial, command: &CStr, words: &[&Arg]) -> Answer {
         let format = match trial {
             Trial::Routing => c"vDE",
             Trial::Admission => c"vDECMS",
-            Trial::Read => c"v",
+            Trial::Read if PROBES.contains(&command) => c"v",
+            Trial::Read => return Answer::Unchecked,
         };
         // SAFETY: the format is flags and one "v", the unique borrow means that no value is
-        // borrowed, and the reply ends here.
+        // borrowed, and the reply ends here. No probe frees a client, and with it its words.
         Answer::new(unsafe { CallReply::of(self.context(), command, format, words) })
     }
 }

@@ -6,7 +6,7 @@ use smallvec::SmallVec;
 
 use super::error::Result;
 use super::{disposal, schedule, state};
-use crate::api::calls::{Answer, Trial};
+use crate::api::calls::{Answer, PROBES, Trial};
 use crate::api::context::Context;
 use crate::api::host::{self, Quirk};
 use crate::api::keys::{Holding, Keys, Mode};
@@ -16,9 +16,6 @@ use crate::api::string::Arg;
 use crate::api::writes::{OpenKey, OpenPair};
 use crate::score::{Kinds, ScoreRef};
 use crate::value::Value;
-
-/// Commands that take only keys and write none. An operator may have renamed some.
-const PROBES: [&CStr; 3] = [c"EXISTS", c"TOUCH", c"MGET"];
 
 /// What the result of a set operation is for.
 #[derive(Clone, Copy, PartialEq, Eq)]
