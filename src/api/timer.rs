@@ -14,6 +14,8 @@ static PENDING: AtomicU64 = AtomicU64::new(0);
 static DUE: AtomicU64 = AtomicU64::new(0);
 /// While it rings, about what the server takes the time to be. Otherwise 0.
 static RUNG_AT: AtomicU64 = AtomicU64::new(0);
+/// Valkey 9.1 reckons the time between its readings of the clock, and so may ring a little early.
+const SLACK_MICROSECONDS: u64 = 1000;
 
 fn now() -> u64 {
     SystemTime::now().duration_since(UNIX_EPOCH).map_or(0, |time| time.as_micros() as u64)
@@ -26,7 +28,7 @@ fn now() -> u64 {
 /// reading, so it would ring ours over and over, and serve no client until the clock had caught up.
 pub fn set(context: Context<'_>, milliseconds: u16) {
     let due = now() + u64::from(milliseconds) * 1000;
-    if due < RUNG_AT.load(Relaxed) {
+    if due + SLACK_MICROSECONDS < RUNG_AT.load(Relaxed) {
         return;
     }
     DUE.store(due, Relaxed);

@@ -62,6 +62,8 @@ fn deadlines_and_claims_follow_the_clock_wherever_it_is_set() {
         client.run_all([format!("EXZADD q {due} job"), format!("EXZADD z PXAT {due} 1 m")]);
         server.shift_clock(hours * HOUR);
         if hours == -3 {
+            // Valkey 9.1 reads the clock only once a millisecond.
+            client.expect("DEBUG SLEEP 0.01", "OK");
             client.expect("EXZADD z PX 10 1 new", 1);
             await_expired(&mut client, &mut total, 1);
             client.expect("EXZRANGE z 0 -1", json!(["m"]));
