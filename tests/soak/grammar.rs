@@ -1,24 +1,20 @@
 //! Random commands, drawn from the module's own table, so that a new one joins by itself.
 
-use std::time::{SystemTime, UNIX_EPOCH};
-
 use exzset::Table;
 use exzset::command::{Commands, Kind, Param};
 use rand::prelude::*;
 
-pub fn names() -> impl Iterator<Item = &'static str> {
-    Table::ALL.iter().map(|command| command.name)
-}
-
-pub fn unix_milliseconds() -> u64 {
-    SystemTime::now().duration_since(UNIX_EPOCH).expect("a clock").as_millis() as u64
-}
+use crate::configuration::Turnover;
+use crate::connection::{Command, words};
+use crate::deployment::Deployment;
+use crate::faults;
 
 /// No deadline lies between this and the distant future, so the data comes to rest.
-pub const LONGEST_WAIT_MILLISECONDS: u64 = 200;
+const LONGEST_WAIT_MILLISECONDS: u64 = 200;
 
 pub struct Grammar<'a> {
     pub rng: &'a mut StdRng,
+    pub deployment: &'a Deployment<'a>,
     /// The hash tag of every key.
     pub tag: &'a str,
 }
@@ -46,9 +42,21 @@ impl Grammar<'_> {
     fn score(&mut self, marks: &[&str]) -> String {
         let component = |_| match self.below(30) {
             0 => self.pick(&["-0", "0.1", "1e-7", "inf", "*", "9007199254740993"]),
+            1 if self.rng.random() => self.pick(marks) + &self.pick(&["*", "*+0", "*+30000"]),
             _ => self.pick(marks) + &self.below(40).to_string(),
         };
         [0, 1].map(component).join("#")
+    }
+
+    fn guard(&mut self) -> String {
+        let number = self.below(40).to_string();
+        self.pick(&["?", "?#?", "N", "?#N", "N#?"]).replace('N', &number)
+    }
+
+    /// Empty, which is none, or of a length on either side of those where storage changes.
+    fn data(&mut self) -> String {
+        let length = *[0, 1, 16, 16, 100, 300, 5000].choose(self.rng).expect("lengths");
+        self.pick(&["d", "e"]).repeat(length)
     }
 
     fn bound(&mut self, command: &str, end: &[&str]) -> String {
@@ -67,8 +75,12 @@ impl Grammar<'_> {
             ("member", _) => self.member(),
             ("score", _) => self.score(&[""]),
             ("increment", _) => self.score(&["", "", "=", ">", "<"]),
+            ("pattern", Kind::Text) => self.guard(),
+            ("data", _) => self.data(),
             ("min", _) => self.bound(command, &["-inf", "-"]),
             ("max", _) => self.bound(command, &["+inf", "+"]),
+            ("start", Kind::Text) if self.below(3) == 0 => "-".into(),
+            ("stop", Kind::Text) if self.below(3) == 0 => "+".into(),
             ("schema", _) => self.pick(&["high#high", "high#high", "high#low", "high:int#low:int"]),
             ("timeout", _) => self.pick(&["0.001", "0.02"]),
             ("cursor", _) => "0".into(),
@@ -76,7 +88,9 @@ impl Grammar<'_> {
             ("seconds", _) => self.pick(&["0", "100000", "100000"]),
             ("milliseconds", _) => soon.to_string(),
             ("unix-time-seconds", _) => self.pick(&["1", "4000000000"]),
-            ("unix-time-milliseconds", _) => (unix_milliseconds() + soon).to_string(),
+            ("unix-time-milliseconds", _) => {
+                (self.deployment.unix_milliseconds() + soon).to_string()
+            }
             (_, Kind::Pattern) => self.pick(&["m1*", "*"]),
             _ => self.pick(&["1", "1", "2", "2", "0", "-1", "5"]),
         }
@@ -104,8 +118,20 @@ impl Grammar<'_> {
         }
     }
 
+    pub fn command(&mut self) -> Command {
+        /// A pipeline of these is within what a server reads from a client at once.
+        const SHORT_BYTES: usize = 3500;
+        loop {
+            let command = self.any_command();
+            let bytes: usize = command.iter().map(|word| word.len() + 8).sum();
+            if bytes <= SHORT_BYTES || !faults::a_wait_strands_a_long_pipeline() {
+                return command;
+            }
+        }
+    }
+
     /// Mostly one of the module's commands, and else what keeps its keys full and on the move.
-    pub fn command(&mut self) -> Vec<String> {
+    fn any_command(&mut self) -> Command {
         let (key, other, tag) = (self.key(), self.key(), self.tag);
         let line = match self.below(50) {
             0..4 => {
@@ -114,7 +140,14 @@ impl Grammar<'_> {
                 format!("exzadd {key}{}", pairs.collect::<String>())
             }
             4 => format!("{} {key} {other}", self.pick(&["rename", "copy", "unlink"])),
-            5 => format!("pexpire {key} {}", self.pick(&["50", "100000000"])),
+            5 if self.deployment.configuration.turnover == Turnover::KeysExpire => {
+                format!("pexpire {key} 50")
+            }
+            5 | 9 => format!("pexpire {key} 100000000"),
+            10 if self.deployment.cluster().is_none() => match self.below(4) {
+                database @ 0..2 => format!("move {key} {database}"),
+                database => format!("copy {key} {other} DB {} REPLACE", database % 2),
+            },
             6 => format!("sadd {tag}set {} {}", self.member(), self.member()),
             7 => format!("set {tag}filler{} {} EX 100000", self.below(150), "x".repeat(30_000)),
             8 => format!("{} {key}", self.pick(&["del", "persist", "dump"])),
@@ -129,6 +162,6 @@ impl Grammar<'_> {
                 return words;
             }
         };
-        line.split(' ').map(String::from).collect()
+        words(&line)
     }
 }
