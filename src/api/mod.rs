@@ -46,7 +46,7 @@ pub(crate) use api;
 
 /// Runs `work`, and turns a panic into `None`: one that reached the server would abort it.
 /// The set is safe Rust, so whatever state a panic leaves cannot corrupt the server's memory.
-#[inline]
+#[inline(always)]
 pub fn contain<T>(work: impl FnOnce() -> T) -> Option<T> {
     catch_unwind(AssertUnwindSafe(work)).ok()
 }

@@ -33,7 +33,7 @@ impl Arg {
         (!string.is_null()).then_some(Lent(Self(string.cast_mut()), PhantomData))
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn bytes(&self) -> &[u8] {
         let mut len = 0;
         // SAFETY: the string is valid and unchanged while it is borrowed, and so is its buffer.

@@ -20,7 +20,7 @@ pub enum Closing {
     Signals,
 }
 
-#[inline]
+#[inline(always)]
 pub fn set_options(context: Context<'_>, closing: Closing) {
     let silence = match closing {
         Closing::Silent => raw::REDISMODULE_OPTION_NO_IMPLICIT_SIGNAL_MODIFIED,

@@ -418,7 +418,7 @@ fn apply_increment<const N: usize>(
     let tally =
         value.increment(&mut pair, &increment, &options.rules, &mut options.collect(&mut removed));
     let tally = tally.map_err(|cause| blame(cause, value, options, pairs, &[]))?;
-    let score = (pair.score.dimensions() > 0).then(|| pair.score.view());
+    let score = (pair.score.dimensions() > 0).then_some(pair.score.view());
     call.reply.score_or_nil(score, value.kinds());
     let key = key.wrote(score.into_iter());
     options.commit(key, (tally, removed), pairs, (call.clock, &arrivals));

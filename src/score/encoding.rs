@@ -268,6 +268,24 @@ static SHORT_CODES: [(u32, u32); 32] = {
     forms
 };
 
+/// Adds to each of the integers from 0 up that `word` starts with, where it lies. Gives up on any
+/// other number, and on a sum whose code has another length.
+#[inline(always)]
+pub fn add_in_place(mut word: u64, amounts: &[i64]) -> Option<u64> {
+    let mut used = 0;
+    for amount in amounts {
+        let (mask, bits) = SHORT_CODES[(word >> 59) as usize];
+        let (change, limit) = ((2 * amount) as u64, u64::from(mask).div_ceil(2));
+        word = word.rotate_left(bits);
+        let code = (word & u64::from(mask)).wrapping_add(change);
+        if code & 1 != 0 || !(limit >> 7..limit).contains(&code) {
+            return None;
+        }
+        (word, used) = (word.wrapping_add(change), used + bits);
+    }
+    Some(word.rotate_right(used))
+}
+
 /// Visits the integers from 0 to below `limit` that `bytes` starts with, as far as its first word
 /// goes, and returns the bytes after them. This is [`decode`] cut down to the usual case, with no
 /// branch on a number's length.

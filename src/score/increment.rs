@@ -4,7 +4,7 @@
 use arrayvec::ArrayVec;
 use smallvec::SmallVec;
 
-use super::encoding::{Decoded, UNCODED, decode_integer, encode_integer};
+use super::encoding::{Decoded, UNCODED, add_in_place, decode_integer, encode_integer};
 use super::parse::{each_component, take_integer, take_number};
 use super::{
     ArithmeticError, Arrival, Arrivals, Kind, Kinds, Number, Order, Score, ScoreError, ScoreRef,
@@ -118,9 +118,25 @@ impl Increment {
         let is_simple =
             |present: &ScoreRef<'_>| self.others.is_empty() && present.negative_zeros.is_empty();
         match present.filter(is_simple) {
+            Some(ScoreRef { ordered, .. }) if self.add_in_one_word(ordered, kinds, score) => Ok(()),
             Some(present) if self.add_integers(present.ordered, kinds, score).is_some() => Ok(()),
             _ => self.apply_any(present, kinds, score),
         }
+    }
+
+    /// The usual increment: a few points on a short score, which keeps its length. Returns false, and
+    /// leaves `score` empty, for any other.
+    #[inline(always)]
+    fn add_in_one_word(&self, present: &[u8], kinds: Kinds<'_>, score: &mut Score) -> bool {
+        if present.len() > 8 || !kinds.is_plain() || score.spill.is_some() {
+            return false;
+        }
+        let Some(sum) = add_in_place(leading_word_evenly(present), &self.integers) else {
+            return false;
+        };
+        score.inline[..8].copy_from_slice(&sum.to_be_bytes());
+        (score.len, score.dimensions) = (present.len() as u32, self.integers.len() as u32);
+        true
     }
 
     /// Leaves `score` empty unless every number and sum is a modest integer, and so exact.

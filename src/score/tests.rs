@@ -363,3 +363,20 @@ fn an_int_is_any_decimal_integer_or_a_double_that_cannot_have_rounded() {
         assert!(Score::parse(text.as_bytes(), Kinds::INT).is_err(), "{text}");
     }
 }
+
+#[test]
+fn a_sum_is_encoded_as_it_is_when_written_on_either_side_of_each_length() {
+    let edges = [0, 32, 4096, 524_288, 1 << 26, 1 << 33];
+    let numbers = edges.into_iter().flat_map(|edge: i64| [edge - 1, edge, edge + 1]);
+    let parse = |text: String| Score::parse(text.as_bytes(), Kinds::PLAIN).unwrap();
+    for (old, sum) in numbers.clone().flat_map(|old| numbers.clone().map(move |sum| (old, sum))) {
+        for [before, amount, after] in [["", "", ""], ["7#", "1#", "8#"], ["0.5#", "0#", "0.5#"]] {
+            let (mut increment, mut score) = (Increment::default(), Score::default());
+            let text = format!("{amount}{}#2", sum - old);
+            increment.read(text.as_bytes(), Kinds::PLAIN, &mut Arrivals::new(|| 0)).unwrap();
+            let present = parse(format!("{before}{old}#9"));
+            increment.apply(Some(present.view()), Kinds::PLAIN, &mut score).unwrap();
+            assert_eq!(score.view(), parse(format!("{after}{sum}#11")).view(), "{old} to {sum}");
+        }
+    }
+}

@@ -204,8 +204,16 @@ impl<'a> Call<'a> {
     /// Replies with the error if `work` fails or panics.
     #[inline(always)]
     pub(super) fn attempt(&mut self, work: impl FnOnce(&mut Self) -> Result) {
-        if let Err(error) = contain(|| work(self)).unwrap_or(Err(Error::Internal)) {
-            self.reply.error(&error);
+        let outcome = contain(
+            #[inline(always)]
+            || {
+                if let Err(error) = work(self) {
+                    self.reply.error(&error);
+                }
+            },
+        );
+        if outcome.is_none() {
+            self.reply.error(&Error::Internal);
         }
     }
 }

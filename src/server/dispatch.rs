@@ -13,8 +13,10 @@ use crate::api::string::Arg;
 #[inline(always)]
 pub fn arrive<T: Commands>(keys: keys::Keys<'_>, position: usize, words: &[Arg]) {
     if let Some(command) = T::ALL.get(position) {
-        Call::new(keys, command, words, Turn::First(position))
-            .attempt(|call| execute::<T>(command, call, words));
+        Call::new(keys, command, words, Turn::First(position)).attempt(
+            #[inline(always)]
+            |call| execute::<T>(command, call, words),
+        );
     }
 }
 

@@ -237,7 +237,9 @@ impl<'a> WriteKey<'a> {
         self.duties.discharge(&self.key);
         let written = self.key.close();
         written.replicate(how);
-        events.iter().for_each(|event| written.notify(event));
+        for event in events {
+            written.notify(event);
+        }
         written
     }
 }

@@ -27,7 +27,7 @@ impl Ties {
 
 impl ZSet {
     /// An entry's rank, counted from the end where `direction` starts.
-    #[inline]
+    #[inline(always)]
     pub fn rank(&self, found: Found<'_>, direction: Direction, ties: Ties) -> usize {
         match (ties, direction) {
             (Ties::ByMember, Direction::Ascending) => found.rank(),
