@@ -21,11 +21,11 @@ use super::{filter, schedule, state};
 use crate::api::blocking::{Blocked, Ticket};
 use crate::api::context::Context;
 use crate::api::filter::Incoming;
-use crate::api::helper;
 use crate::api::host::{self, Quirk};
 use crate::api::keys::{Holding, Keys};
 use crate::api::reply::Reply;
 use crate::api::string::{Arg, OwnedString};
+use crate::api::{contain, helper};
 use crate::value::claim::Due;
 
 impl Call<'_> {
@@ -90,7 +90,7 @@ pub fn try_waiter<T: Commands>(keys: Keys<'_>, ticket: Ticket, name: &Arg, words
         turn::is_due(&mut keys, ticket, name) && turn::take::<T>(&mut keys, ticket, words, standing)
     };
     if host::has(Quirk::NoTouchNeedsCommand) {
-        helper::within_command(context, || has_replied = Some(attempt()));
+        helper::within_command(context, || has_replied = Some(contain(&mut attempt) == Some(true)));
     }
     has_replied.unwrap_or_else(attempt)
 }
