@@ -112,7 +112,7 @@ fn deadlines_in_every_database_fire_after_any_kind_of_sync_and_a_promotion() {
         let primary = listening("--repl-diskless-sync yes --repl-diskless-sync-delay 0");
         let fill = PLACES.iter().flat_map(|(database, key)| {
             let goes = format!("EXZADD {key} PX 1 1 goes");
-            [format!("SELECT {database}"), goes, format!("EXZADD {key} EX 9999 2 stays")]
+            [format!("SELECT {database}"), format!("EXZADD {key} EX 9999 2 stays"), goes]
         });
         let end = ["CLIENT PAUSE 1000000 WRITE", "EXEC"].map(String::from);
         primary.client().run_all(["MULTI".into()].into_iter().chain(fill).chain(end));
