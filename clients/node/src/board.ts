@@ -4,7 +4,7 @@ import type { Call, Word } from "./driver.js";
 import { call, Link } from "./link.js";
 import { Dimensions, type Order, type Score, type ScoreInput, type Ties } from "./order.js";
 import { type Found, Sheet } from "./sheet.js";
-import { BATCH, batches, chunks, only, sum, text, whole } from "./values.js";
+import { BATCH, chunks, only, submissions, sum, text, whole } from "./values.js";
 
 export interface Row<O extends Order, Data = unknown> {
   member: string;
@@ -98,7 +98,7 @@ export class Board<const O extends Order, Data = unknown> {
   ): Promise<number> {
     const words = this.#sheet.options(only(options, "keep", "expire"));
     let changed = 0;
-    for await (const batch of batches(rows)) {
+    for await (const batch of submissions(rows)) {
       changed += sum((await this.#link.askAll(this.#sheet.bulk(batch, words))).flat());
     }
     return changed;

@@ -10,7 +10,7 @@ import {
   type Redirection,
   type Word,
 } from "./driver.js";
-import { ModuleMissingError } from "./errors.js";
+import { ModuleMissingError, OrderMismatchError } from "./errors.js";
 import * as ioredis from "./ioredis.js";
 import * as nodeRedis from "./node-redis.js";
 import { backoff } from "./values.js";
@@ -24,6 +24,7 @@ const ELSEWHERE = /^(MOVED|ASK|TRYAGAIN|CLUSTERDOWN|UNBLOCKED|READONLY) /;
 /** What a server says to a command or an option that it does not have. */
 const UNKNOWN = /^ERR (unknown command|syntax error|wrong number of arg|score is not a valid)/;
 const NEWEST_COMMAND = "EXZREMIFEQ";
+const MISMATCH = /^ERR schema mismatch/;
 
 export function call(name: string, key: string, ...words: Word[]): Call {
   return { key, commands: [[name, key, ...words]] };
@@ -65,6 +66,10 @@ export class Link implements Asker {
       return await this.#deliver(one);
     } catch (error) {
       if (says(error, UNKNOWN)) await this.#checkModule(one.key, error);
+      if (error instanceof Error && says(error, MISMATCH)) {
+        const message = `the key was made with another order or ties (${error.message})`;
+        throw new OrderMismatchError(message, { cause: error });
+      }
       throw error;
     }
   }

@@ -98,7 +98,7 @@ export class Queue<Data = unknown> {
     jobs: Iterable<NewJob<Data>> | AsyncIterable<NewJob<Data>>,
   ): Promise<(string | null)[]> {
     const ids: (string | null)[] = [];
-    for await (const batch of batches(jobs)) {
+    for await (const batch of batches("jobs", jobs)) {
       for (const job of batch) only(job, "data", "id", "delay", "priority", "again");
       ids.push(...(await this.#addBatch(batch)));
     }
@@ -127,6 +127,12 @@ export class Queue<Data = unknown> {
   async work(handler: (job: Job<Data>) => unknown, options: WorkOptions<Data> = {}): Promise<void> {
     if (typeof handler !== "function") throw new TypeError("handler must be a function");
     const { concurrency = 1, signal, onError } = only(options, "concurrency", "signal", "onError");
+    if (signal != null && typeof signal.aborted !== "boolean") {
+      throw new TypeError("signal must be an AbortSignal, such as a controller's signal");
+    }
+    if (onError != null && typeof onError !== "function") {
+      throw new TypeError("onError must be a function");
+    }
     const warn = (error: unknown, job?: Job<Data>) => {
       const what = job ? `job ${JSON.stringify(job.id)} failed` : "will try the server again";
       console.warn("exzset: %s: %s:", this.#terms.key, what, error);

@@ -15,7 +15,7 @@ import { call, Link } from "./link.js";
 import { Dimensions, type Order, type ScoreInput } from "./order.js";
 import { Sheet, type Standing, type Written } from "./sheet.js";
 import { SLOTS, slotOf } from "./slot.js";
-import { batches, chunks, oneOf, only, sum, text, whole, within } from "./values.js";
+import { chunks, oneOf, only, submissions, sum, text, whole, within } from "./values.js";
 
 export interface ShardedBoardOptions<Data> {
   /** Everyone who uses the board must give the same number. The default is 10. */
@@ -90,7 +90,7 @@ export class ShardedBoard<const O extends Order, Data = unknown> {
   ): Promise<number> {
     const words = this.#sheet(0).options(only(options, "keep", "expire"));
     let changed = 0;
-    for await (const batch of batches(rows)) {
+    for await (const batch of submissions(rows)) {
       const shares = this.#sheets.map((): Submission<O, Data>[] => []);
       for (const row of batch) shares[this.#index(row[0])]?.push(row);
       const calls = shares.flatMap((share, index) => this.#sheet(index).bulk(share, words));

@@ -157,8 +157,17 @@ export class Sheet<O extends Order, Data> {
       member: member.toString(),
       score: this.dimensions.named(numbers),
       rank: Number(ahead) + 1,
-      data: data && this.codec.decode(data),
+      data: data && this.#unpack(member, data),
       ...(this.dimensions.byArrival && { arrival: Number(numbers.at(-1)) }),
     };
+  }
+
+  #unpack(member: Word, data: Buffer): Data {
+    try {
+      return this.codec.decode(data);
+    } catch (cause) {
+      const name = JSON.stringify(member.toString());
+      throw new Error(`the board's codec cannot read the data of ${name}: ${cause}`, { cause });
+    }
   }
 }

@@ -66,7 +66,14 @@ export function pack<Data>(codec: Codec<Data>, data: Data): Buffer | string {
   throw new TypeError(`a codec must give bytes or a string, not ${typeof stored}`);
 }
 
-export async function* batches<T>(items: Iterable<T> | AsyncIterable<T>): AsyncGenerator<T[]> {
+export async function* batches<T>(
+  what: string,
+  items: Iterable<T> | AsyncIterable<T>,
+): AsyncGenerator<T[]> {
+  const list: object = typeof items === "string" ? {} : Object(items);
+  if (!(Symbol.iterator in list || Symbol.asyncIterator in list)) {
+    throw new TypeError(`${what} must be a list or another iterable, not one ${typeof items}`);
+  }
   let batch: T[] = [];
   for await (const item of items) {
     if (batch.push(item) < BATCH) continue;
@@ -74,6 +81,16 @@ export async function* batches<T>(items: Iterable<T> | AsyncIterable<T>): AsyncG
     batch = [];
   }
   if (batch.length) yield batch;
+}
+
+/** Batches of the rows that are given to `submitMany`. */
+export async function* submissions<T>(rows: Iterable<T> | AsyncIterable<T>): AsyncGenerator<T[]> {
+  for await (const batch of batches("rows", rows)) {
+    if (!batch.every((row) => Array.isArray(row) && [2, 3].includes(row.length))) {
+      throw new TypeError("each of rows must be [member, score] or [member, score, data]");
+    }
+    yield batch;
+  }
 }
 
 /** Cuts a flat reply into rows. */

@@ -49,6 +49,15 @@ def test_a_boards_arguments(lib, refused, make):
     refused("seconds", board.submit, "ann", {"points": 1})
     refused("keep", board.submit, "ann", GOOD, keep="worst")
     refused("seconds", board.submit_many, [("ann", GOOD), ("bo", {"points": 1})])
+    for rows in (
+        ["ann"],
+        ["bo"],
+        [("ann",)],
+        [7],
+        [{"member": "ann", "score": GOOD}],
+        {"ann": GOOD},
+    ):
+        refused("rows", board.submit_many, rows)
     refused("member", board.remove, "ann", None)
     refused("count", board.top, -1)
     refused("size", board.page, 1.5)
@@ -79,6 +88,8 @@ def test_a_queues_arguments(lib, refused, journal):
         refused("delay", queue.add, 1, delay=delay)
     refused("id", queue.add, 1, id=7)
     refused("priority", queue.add_many, [new_job(1), new_job(2, priority=10)])
+    for jobs in ({"to": "ann"}, "ann"):
+        refused("jobs", queue.add_many, jobs)
     refused("count", queue.claim, count=0)
     refused("timeout", queue.claim, timeout=-1)
     refused("limit", queue.failed, limit=-1)

@@ -208,10 +208,20 @@ def test_it_shares_a_plain_key_with_other_clients(lib):
     assert dumps[0] == dumps[1]
 
 
+@pytest.mark.parametrize("make", ["board", "sharded"])
+def test_data_that_cannot_be_read_names_its_member(lib, make):
+    make = getattr(lib, make)
+    make("race", RACE, codec="zipped").submit("ann", lap(1, 1), data="red")
+    with pytest.raises(RemoteError, match=r"codec cannot read the data of .ann."):
+        make("race", RACE).top(1)
+
+
 def test_a_key_of_another_shape_is_an_error(lib):
     lib.board("race", RACE).submit("ann", lap(1, 1))
-    with pytest.raises(RemoteError, match="schema mismatch"):
+    with pytest.raises(RemoteError, match=r"^OrderMismatchError: .*high#low and high#high"):
         lib.board("race", {"points": "high", "seconds": "high"}).submit("bo", lap(1, 1))
+    with pytest.raises(RemoteError, match=r"^OrderMismatchError: .*ties"):
+        lib.board("race", RACE, ties="first").submit_many([("bo", lap(1, 1))])
     with pytest.raises(RemoteError, match="OrderMismatchError"):
         lib.board("race", {"points": "high"}).top(1)
     lib.run("SET", "text", "x")

@@ -1,7 +1,7 @@
 """The plans of a leaderboard in one key."""
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence, Sized
 from dataclasses import dataclass, field
 from itertools import groupby
 from typing import Any, Literal, NamedTuple
@@ -101,7 +101,7 @@ class BoardPlans:
     ) -> Plan[int]:
         """Submits in batches, each checked before it is sent. Returns how many scores changed."""
         options, changed = self.options(keep, expire), 0
-        for batch in batches(rows):
+        for batch in batches(map(submission, rows)):
             calls = self.bulk([self.entry(*row) for row in batch], options)
             changed += sum((yield from self.link.ask_all(calls)))
         return changed
@@ -252,9 +252,23 @@ class BoardPlans:
             decode(member),
             self.order.named(numbers),
             ahead + 1,
-            None if data is None else self.codec.loads(data),
+            None if data is None else self._unpack(member, data),
             int(numbers[-1]) if self.order.by_arrival else None,
         )
+
+    def _unpack(self, member: bytes, data: bytes) -> Any:
+        try:
+            return self.codec.loads(data)
+        except Exception as error:
+            message = f"the board's codec cannot read the data of {decode(member)!r}: {error}"
+            raise ValueError(message) from error
+
+
+def submission(row: Submission) -> Submission:
+    given: object = row
+    if isinstance(given, str | Mapping) or not isinstance(given, Sized) or len(given) not in (2, 3):
+        raise TypeError("each of rows must be (member, score) or (member, score, data)")
+    return row
 
 
 def chunks(flat: list[Any], width: int) -> list[list[Any]]:

@@ -15,7 +15,7 @@ from typing import Any, NamedTuple, TypeVar
 
 from redis import exceptions
 
-from ._errors import ModuleMissingError
+from ._errors import ModuleMissingError, OrderMismatchError
 
 T = TypeVar("T")
 Plan = Generator[Any, Any, T]
@@ -33,6 +33,7 @@ DEMOTED = (exceptions.ReadOnlyError, exceptions.MasterDownError)
 # What a server says to a command or an option that it does not have.
 UNKNOWN = ("unknown command", "syntax error", "wrong number of arg", "score is not a valid format")
 NEWEST_COMMAND = "EXZREMIFEQ"
+MISMATCH = "schema mismatch"
 
 
 class Call(NamedTuple):
@@ -105,6 +106,9 @@ class Link(ABC):
             if isinstance(outcome, Exception):
                 if str(outcome).startswith(UNKNOWN):
                     yield from self._check_module(one.key, outcome)
+                if str(outcome).startswith(MISMATCH):
+                    message = f"the key was made with another order or ties ({outcome})"
+                    raise OrderMismatchError(message) from outcome
                 raise outcome
         return outcomes
 

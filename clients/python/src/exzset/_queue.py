@@ -5,7 +5,7 @@ import math
 import re
 import secrets
 import time
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -175,6 +175,8 @@ class QueuePlans:
 
     def add_many(self, jobs: Iterable[Any]) -> Plan[list[str | None]]:
         """Adds in batches, each checked before it is sent. An item is data, or a NewJob."""
+        if isinstance(jobs, str | bytes | Mapping):
+            raise TypeError(f"jobs must be a collection of jobs, not one {type(jobs).__name__}")
         ids: list[str | None] = []
         for batch in batches(jobs):
             ids += yield from self._add_batch(

@@ -9,7 +9,18 @@ from typing import Any, Literal
 
 from redis.crc import REDIS_CLUSTER_HASH_SLOTS, key_slot
 
-from ._board import KEPT, BoardPlans, Entry, Keep, Result, Row, Submission, Written, chunks
+from ._board import (
+    KEPT,
+    BoardPlans,
+    Entry,
+    Keep,
+    Result,
+    Row,
+    Submission,
+    Written,
+    chunks,
+    submission,
+)
 from ._link import Call, Link, Plan, call
 from ._order import Direction, Score
 from ._values import Codec, Duration, batches, encode, one_of, whole
@@ -74,7 +85,7 @@ class ShardedPlans:
     ) -> Plan[int]:
         """Submits in batches, each checked before it is sent. Returns how many scores changed."""
         options, changed = self.shards[0].options(keep, expire), 0
-        for batch in batches(rows):
+        for batch in batches(map(submission, rows)):
             shares: dict[BoardPlans, list[Entry]] = defaultdict(list)
             for row in batch:
                 home = self.home(row[0])
