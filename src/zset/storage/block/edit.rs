@@ -141,7 +141,7 @@ impl Block {
         let old = start_in(ends, from)..offset(ends[from]);
         let size =
             score.ordered.len() + member.len() + usize::from(is_shaped) - stem.min(member.len());
-        if size != old.len() || !score.negative_zeros.is_empty() || !self.outside.is_empty() {
+        if size != old.len() || !score.negative_zeros.is_empty() || self.outside.has(from) {
             return false;
         }
         let (tag, mut start) = (tags[from], old.start);
@@ -159,6 +159,7 @@ impl Block {
             entries.copy_within(bytes, offset);
             tags.copy_within(passed.clone(), at);
             ends.copy_within(passed, at);
+            self.outside.slide(from, to);
         }
         let flags = OPENS | (u16::from(is_shaped) * SHAPED);
         (ends[to], tags[to]) = (((start + size) as u16 | flags).to_ne_bytes(), tag);

@@ -42,6 +42,19 @@ impl List {
     }
 
     #[cold]
+    fn has(&self, at: usize) -> bool {
+        self.pieces.iter().any(|piece| usize::from(piece.at) == at)
+    }
+
+    #[cold]
+    fn slide(&mut self, from: u16, to: u16) {
+        for piece in &mut self.pieces {
+            let closed = piece.at - u16::from(piece.at > from);
+            piece.at = closed + u16::from(closed >= to);
+        }
+    }
+
+    #[cold]
     fn heap_bytes(&self) -> usize {
         size_class(size_of::<Self>()) + buffer_bytes(&self.pieces) + self.bytes
     }
@@ -52,9 +65,18 @@ impl List {
 pub struct Outside(Option<Box<List>>);
 
 impl Outside {
+    /// Whether the entry at `at` has anything here.
     #[inline(always)]
-    pub fn is_empty(&self) -> bool {
-        self.0.is_none()
+    pub fn has(&self, at: usize) -> bool {
+        self.0.as_deref().is_some_and(|list| list.has(at))
+    }
+
+    /// Follows an entry that has nothing here to its new position.
+    #[inline(always)]
+    pub fn slide(&mut self, from: usize, to: usize) {
+        if let Some(list) = &mut self.0 {
+            list.slide(from as u16, to as u16);
+        }
     }
 
     #[inline]
