@@ -25,7 +25,11 @@ pub fn ring(keys: Keys<'_>) {
             return now + WAIT_MICROSECONDS;
         }
         waiting::ring_alarms(&mut keys, now);
-        expiry::step(&mut keys, standing, now).min(state.lines(|lines| lines.next_alarm()))
+        let next_step = expiry::step(&mut keys, standing, now);
+        // Redis 6.2 passes on the closing EXEC in the database that a callback ends in, and a search
+        // ends in one that a cluster's replica refuses.
+        keys.0.select(0);
+        next_step.min(state.lines(|lines| lines.next_alarm()))
     });
     state.timer.set(Timer::Idle);
     timer::ring_by(context, next.unwrap_or(now + FAULT_MICROSECONDS));
