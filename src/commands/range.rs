@@ -4,15 +4,15 @@ use super::bounds::{self, By, Reach};
 use super::rows::{Columns, Layout};
 use super::syntax::*;
 use crate::score::{Kinds, Score};
-use crate::server::{Args, Call, Error, Replicate, Result, Word};
+use crate::server::{Args, Call, Error, Replicate, Result, Word, parse_integer};
 use crate::value::Value;
-use crate::zset::range::{Bounds, Limit, Query};
+use crate::zset::range::{Bounds, Limit, Query, between};
 use crate::zset::{Direction, ZSet};
 
 pub const COMMANDS: &[Command] = &[
     Command {
         name: "exzrange",
-        run: |call| read(call, Form::Unified),
+        run: |call| read_page(call, Form::Unified, Direction::Ascending),
         arity: AtLeast(4),
         effect: Effect::Read,
         cost: Slow(c"O(log N + M) for M members"),
@@ -34,7 +34,9 @@ pub const COMMANDS: &[Command] = &[
     },
     Command {
         name: "exzrevrange",
-        run: |call| read(call, Form::Fixed(By::Rank, Direction::Descending)),
+        run: |call| {
+            read_page(call, Form::Fixed(By::Rank, Direction::Descending), Direction::Descending)
+        },
         arity: AtLeast(4),
         effect: Effect::Read,
         cost: Slow(c"O(log N + M) for M members"),
@@ -193,6 +195,32 @@ impl<'a> Request<'a> {
         let (after, limit) = (after.transpose()?, self.limit.unwrap_or(Limit::NONE));
         Ok(Query { bounds, direction: self.direction, after, limit })
     }
+}
+
+/// The usual page, two ranks and at most `WITHSCORES`, gets a path of its own: once it is kept, the
+/// general parser would take longer than its reply.
+#[inline(always)]
+fn read_page(call: &mut Call<'_>, form: Form, direction: Direction) -> Result {
+    let is_scores = |word: &[u8]| word == b"WITHSCORES" || word == b"withscores";
+    let ([key, start, stop], columns) = match call.args.remaining() {
+        [key, start, stop] => ([key, start, stop], Columns::Members),
+        [key, start, stop, last] if is_scores(last.bytes()) => {
+            ([key, start, stop], Columns::WithScores)
+        }
+        _ => return read(call, form),
+    };
+    let (Some(start), Some(stop)) = (parse_integer(start.bytes()), parse_integer(stop.bytes()))
+    else {
+        return read(call, form);
+    };
+    match call.keys.read(key)? {
+        Some(value) => {
+            let ranks = between(value.set().len(), [start, stop], direction);
+            Layout::of(columns).reply(&mut call.reply, value, ranks, direction);
+        }
+        None => call.reply.array(0),
+    }
+    Ok(())
 }
 
 fn read(call: &mut Call<'_>, form: Form) -> Result {

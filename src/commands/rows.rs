@@ -78,6 +78,11 @@ pub struct Layout {
 }
 
 impl Layout {
+    #[inline(always)]
+    pub fn of(columns: Columns) -> Self {
+        Self { columns, ..Self::default() }
+    }
+
     /// Takes `option` if it is one of the four, and fails if not.
     #[inline]
     pub fn read(&mut self, option: &Keyword<'_>, args: &mut Args<'_>) -> Result {
@@ -105,7 +110,7 @@ impl Layout {
     }
 
     /// Replies with the members of these ranks, as one flat array.
-    #[inline]
+    #[inline(always)]
     pub fn reply(
         self,
         reply: &mut Reply<'_>,

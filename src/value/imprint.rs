@@ -38,8 +38,9 @@ impl Value {
 
     /// Whether these ranks, which must all exist, hold the rows of `imprint`. It is never wrongly
     /// true, and seldom needlessly false.
-    #[inline]
+    #[inline(always)]
     pub fn matches_imprint(&self, ranks: Range<usize>, imprint: &Imprint) -> bool {
-        *self.kinds().as_slice() == *imprint.kinds && self.set.matches(ranks, &imprint.entries)
+        self.kinds().as_slice().iter().eq(&imprint.kinds)
+            && self.set.matches(ranks, &imprint.entries)
     }
 }

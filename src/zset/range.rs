@@ -113,13 +113,7 @@ impl<'a> Query<'a> {
     #[inline]
     pub fn ranks(&self, set: &ZSet) -> Result<Range<usize>, ScoreError> {
         let mut ranks = match &self.bounds {
-            &Bounds::Rank { start, stop } => {
-                let len = set.len() as i64;
-                let absolute = |rank: i64| if rank < 0 { rank + len } else { rank };
-                let start = absolute(start).clamp(0, len);
-                let end = absolute(stop).saturating_add(1).clamp(start, len);
-                part(0..set.len(), self.direction, start as usize, (end - start) as usize)
-            }
+            &Bounds::Rank { start, stop } => between(set.len(), [start, stop], self.direction),
             Bounds::Score { min, max } => set.ranks_between(min, max)?,
             Bounds::Lex { min, max } => {
                 let start = min.rank(set, Edge::Open);
@@ -138,6 +132,15 @@ impl<'a> Query<'a> {
         let or_all = |number: i64| usize::try_from(number).unwrap_or(usize::MAX);
         Ok(part(ranks, self.direction, or_all(self.limit.offset), or_all(self.limit.count)))
     }
+}
+
+/// The ascending ranks from a start to a stop, which count in `direction`, or back from its end.
+#[inline(always)]
+pub fn between(len: usize, [start, stop]: [i64; 2], direction: Direction) -> Range<usize> {
+    let absolute = |rank: i64| if rank < 0 { rank + len as i64 } else { rank };
+    let start = absolute(start).max(0).min(len as i64);
+    let end = absolute(stop).saturating_add(1).max(start).min(len as i64);
+    part(0..len, direction, start as usize, (end - start) as usize)
 }
 
 /// What is left of `ranks` after skipping `skip` and keeping `take`, walking in `direction`.

@@ -54,7 +54,7 @@ impl ZSet {
 
     /// Whether these ranks, which must all exist, hold the entries of `imprint`. It is never wrongly
     /// true, but is false for the same entries once their blocks have split, merged or changed stems.
-    #[inline]
+    #[inline(always)]
     pub fn matches(&self, ranks: Range<usize>, imprint: &Imprint) -> bool {
         let coverage = imprint.coverage;
         match (&self.body, &imprint.parts[..]) {
@@ -71,8 +71,10 @@ impl ZSet {
                     if !block.matches(at, part, coverage) {
                         return false;
                     }
+                    if parts.len() == 0 {
+                        break;
+                    }
                     match list.next(id) {
-                        _ if parts.len() == 0 => break,
                         Some(next) if at + part.len() == block.len() => (id, at) = (next, 0),
                         _ => return false,
                     }

@@ -18,8 +18,9 @@ pub enum Coverage {
 pub struct BlockImprint {
     common: Common,
     stem: Stem,
-    /// From the start of the first entry, and without [`OPENS`], which depends on the one before.
-    ends: Box<[u16]>,
+    /// Where the first entry started, and where each ended.
+    start: usize,
+    ends: Box<[[u8; 2]]>,
     bytes: Box<[u8]>,
     /// What lies outside the block, in order.
     outside: Vec<Box<[u8]>>,
@@ -29,6 +30,15 @@ impl BlockImprint {
     #[inline(always)]
     pub fn len(&self) -> usize {
         self.ends.len()
+    }
+
+    /// Whether entries that a write before them has shifted are as long as they were.
+    #[inline(never)]
+    fn has_sizes(&self, start: usize, ends: &[[u8; 2]]) -> bool {
+        let pairs = ends.iter().zip(&self.ends);
+        let differences =
+            pairs.map(|(&end, &was)| relative(end, start) ^ relative(was, self.start));
+        differences.fold(0, |all, one| all | one) == 0
     }
 }
 
@@ -50,7 +60,8 @@ impl Block {
         Some(BlockImprint {
             common: self.common,
             stem: self.stem,
-            ends: self.ends()[range].iter().map(|&end| relative(end, start)).collect(),
+            start,
+            ends: self.ends()[range].into(),
             bytes: self.bytes[start..end].into(),
             outside,
         })
@@ -62,10 +73,10 @@ impl Block {
         let range = at..at + imprint.len();
         let Some(ends @ [.., last]) = self.ends().get(range.clone()) else { return false };
         let start = start_in(self.ends(), at);
-        let differences =
-            ends.iter().zip(&imprint.ends).map(|(&end, was)| relative(end, start) ^ was);
+        let is_in_place =
+            start == imprint.start && is_same(ends.as_flattened(), imprint.ends.as_flattened());
         (self.common, self.stem) == (imprint.common, imprint.stem)
-            && differences.fold(0, |all, one| all | one) == 0
+            && (is_in_place || imprint.has_sizes(start, ends))
             && is_same(&self.bytes[start..offset(*last)], &imprint.bytes)
             // The entries say which of them have something outside.
             && (imprint.outside.is_empty() || self.has_outside(range, imprint, coverage))
@@ -77,6 +88,7 @@ impl Block {
     }
 }
 
+/// Without [`OPENS`], which depends on the entry before.
 #[inline(always)]
 fn relative(end: [u8; 2], start: usize) -> u16 {
     (u16::from_ne_bytes(end) & !OPENS).wrapping_sub(start as u16)
