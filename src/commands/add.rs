@@ -128,8 +128,11 @@ impl Options {
 
     fn read_deadline(&mut self, args: &mut Args<'_>, clock: Clock<'_>, time: Time) -> Result {
         let count = Some(args.integer(Error::Integer)?).filter(|&count| count > 0);
-        let deadline = time.deadline(clock, count.ok_or(Violation::Deadline("positive"))?)?;
-        match std::mem::replace(&mut self.rules.lifetime, Lifetime::Until(deadline)) {
+        let lifetime = match time.deadline(clock, count.ok_or(Violation::Deadline("positive"))?)? {
+            (deadline, None) => Lifetime::Until(deadline),
+            (_, Some(_)) => Lifetime::Over,
+        };
+        match std::mem::replace(&mut self.rules.lifetime, lifetime) {
             Lifetime::Kept => Ok(()),
             _ => Err(Error::Syntax("there is one EX, PX, EXAT or PXAT at most")),
         }
@@ -266,11 +269,6 @@ fn add(call: &mut Call<'_>) -> Result {
 fn add_with_options(call: &mut Call<'_>, name: &Arg) -> Result {
     let (mut options, mut args) = (Options::default(), call.args);
     let conflict = options.read(&mut args, call.clock)?;
-    if let Lifetime::Until(deadline) = options.rules.lifetime
-        && call.clock.passing(deadline).is_some()
-    {
-        options.rules.lifetime = Lifetime::Over;
-    }
     match options.data {
         Data::Omitted => add_words::<2>(call, name, args.remaining(), &options, conflict),
         Data::Included => add_words::<3>(call, name, args.remaining(), &options, conflict),

@@ -121,18 +121,22 @@ impl Time {
     pub const UNIX_SECONDS: Self = Self { unit: 1000, origin: Origin::Epoch };
     pub const UNIX_MILLISECONDS: Self = Self { unit: 1, origin: Origin::Epoch };
 
-    fn origin(self, clock: Clock<'_>) -> u64 {
+    fn origin(self, now: u64) -> u64 {
         match self.origin {
-            Origin::Now => clock.milliseconds(),
+            Origin::Now => now,
             Origin::Epoch => 0,
         }
     }
 
-    pub fn deadline(self, clock: Clock<'_>, count: i64) -> Result<Deadline> {
+    /// The deadline, and the time if that has passed and this clock may remove a member for it. The
+    /// clock is read once, so a short time from now cannot pass in between.
+    pub fn deadline(self, clock: Clock<'_>, count: i64) -> Result<(Deadline, Option<u64>)> {
         if let Origin::Now = self.origin {
             clock.permit()?;
         }
-        Ok(Deadline::after(self.origin(clock), count, self.unit)?)
+        let now = clock.milliseconds();
+        let deadline = Deadline::after(self.origin(now), count, self.unit)?;
+        Ok((deadline, (deadline.milliseconds() <= now && clock.may_remove()).then_some(now)))
     }
 }
 
@@ -155,7 +159,7 @@ fn parse_members<'a>(call: &Call<'a>) -> Result<&'a [Arg]> {
 
 fn set(call: &mut Call<'_>, time: Time) -> Result {
     let name = call.args.required()?;
-    let deadline =
+    let (deadline, now) =
         time.deadline(call.clock, hints::positional_integer(&mut call.args, "the time")?)?;
     let conditions = [
         (b"NX", Condition::HasNone),
@@ -166,7 +170,6 @@ fn set(call: &mut Call<'_>, time: Time) -> Result {
     let condition = conditions.into_iter().find(|(word, _)| call.args.accept(*word));
     let condition = condition.map_or(Condition::Always, |(_, condition)| condition);
     let members = parse_members(call)?;
-    let now = call.clock.passing(deadline);
 
     call.expire_first(name, members, if now.is_none() { members.len() } else { 0 });
     let mut key = call.keys.write(name)?;
@@ -198,7 +201,7 @@ fn set(call: &mut Call<'_>, time: Time) -> Result {
 
 fn read(call: &mut Call<'_>, time: Time) -> Result {
     let (name, members) = (call.args.required()?, parse_members(call)?);
-    let (value, origin) = (call.keys.read(name)?, time.origin(call.clock));
+    let (value, origin) = (call.keys.read(name)?, time.origin(call.clock.milliseconds()));
     call.reply.array(members.len());
     for member in members.iter().map(Arg::bytes) {
         let holder = value.filter(|value| value.set().score(member).is_some());

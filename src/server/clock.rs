@@ -8,7 +8,6 @@ use super::state;
 use crate::api::context::Context;
 use crate::api::host::{self, Quirk};
 use crate::score::Arrivals;
-use crate::value::deadlines::Deadline;
 
 /// The time itself, which does not stand still.
 pub fn microseconds() -> u64 {
@@ -51,11 +50,9 @@ impl Clock<'_> {
         if is_clockless { Err(Error::Clockless) } else { Ok(()) }
     }
 
-    /// The time in milliseconds, if it is past `deadline` and this clock may remove a member for that.
-    pub fn passing(self, deadline: Deadline) -> Option<u64> {
-        let now = self.milliseconds();
-        let may_remove = || Standing::of_command(self.0).verdict() == Verdict::Act;
-        (deadline.milliseconds() <= now && may_remove()).then_some(now)
+    /// Whether this clock may remove a member whose deadline has passed.
+    pub fn may_remove(self) -> bool {
+        Standing::of_command(self.0).verdict() == Verdict::Act
     }
 
     /// The times for one command's `*`. They are later than any that were used up, even if the

@@ -68,7 +68,7 @@ pub fn before_write(
     if let Some(mut key) = keys.write_quietly(name)
         && let Some(value) = key.value_mut()
         && value.earliest_deadline().is_some_and(|earliest| earliest.milliseconds() <= now)
-        && Standing::of_command(context).verdict() == Verdict::Act
+        && Clock(context).may_remove()
     {
         for member in members.map(Arg::bytes) {
             if value.deadline(member).is_some_and(|deadline| deadline.milliseconds() <= now) {
