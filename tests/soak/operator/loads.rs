@@ -26,7 +26,10 @@ impl<'a> Operator<'a> {
     pub(super) fn sync_again(&mut self) {
         let (replica, primary) = self.any_pair();
         let history = |server: &Server| server.client().info("replication").remove("master_replid");
-        primary.client().run_all(["DEBUG CHANGE-REPL-ID", "CLIENT KILL TYPE replica"]);
+        // A failover can leave a replica behind another, which must keep its own primary's history.
+        let first = std::iter::successors(Some(primary), |one| self.deployment.primary_of(one));
+        let first = first.take(self.deployment.servers().len()).last().expect("a primary");
+        first.client().run_all(["DEBUG CHANGE-REPL-ID", "CLIENT KILL TYPE replica"]);
         wait_until("the replicas sync", || {
             let has_synced = |server: &&Server| {
                 self.deployment.primary_of(server).is_none_or(|its| history(its) == history(server))
