@@ -101,9 +101,10 @@ impl Configuration {
             load_arguments,
             settings,
         };
-        drawn
-            .settings
-            .extend(rng.random::<bool>().then_some("dual-channel-replication-enabled yes"));
+        let is_lossy = drawn.has_aof() && faults::a_dual_channel_sync_skips_the_aof();
+        if rng.random::<bool>() && !is_lossy {
+            drawn.settings.push("dual-channel-replication-enabled yes");
+        }
         let bound = ["page-cache-bytes 0", "page-cache-bytes 32kb"].get(rng.random_range(0..6));
         drawn.load_arguments.extend(bound.filter(|_| !is_earlier_build()));
         drawn

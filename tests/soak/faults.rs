@@ -33,3 +33,9 @@ pub fn io_threads_are_unsafe() -> bool {
 pub fn a_no_touch_writer_crashes() -> bool {
     is_redis((8, 0, 0), (8, 6, 0)) || is_valkey((8, 0, 0), (9, 1, 0))
 }
+
+/// A replica takes the file of a full sync as its AOF's base, without the writes that came on the
+/// other channel meanwhile. No release is known to mend it.
+pub fn a_dual_channel_sync_skips_the_aof() -> bool {
+    release().is_valkey_from(9, 1)
+}
