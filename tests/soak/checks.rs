@@ -99,7 +99,10 @@ pub fn aof_has_everything(deployment: &Deployment) {
     for primary in deployment.primaries() {
         await_files(primary);
         let snapshot = Snapshot::of(primary, deployment);
-        primary.client().expect("DEBUG LOADAOF", "OK");
+        // Redis 6.2 empties itself and then replies with an error, if the file is empty.
+        let size = primary.client().info_number("persistence", "aof_current_size");
+        let reply = primary.client().run("DEBUG LOADAOF");
+        assert!(reply == "OK" || size == 0.0, "DEBUG LOADAOF gave {reply}");
         snapshot.await_match(primary, deployment, "the reloaded AOF");
     }
 }
