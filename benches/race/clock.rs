@@ -82,16 +82,17 @@ fn many_keys_expire() -> String {
     })
 }
 
-/// Fifty clients pipeline new members that live for 100 ms, while another reads the lag.
-fn flood() -> String {
+/// Fifty clients pipeline what `add` makes of ever new names, while another reads the lag. Returns
+/// the most that it saw of that, and of the reply to `count`.
+fn flood(add: fn(&str) -> String, count: &str) -> (f64, i64) {
     let mut server = Contender::exzset();
     let end = Instant::now() + Duration::from_secs(4);
     let write = |writer: usize, mut client: Client| {
         for batch in (0..).take_while(|_| Instant::now() < end) {
-            client.run_all((0..100).map(|at| format!("EXZADD z PX 100 1 {writer}:{batch}:{at}")));
+            client.run_all((0..100).map(|at| add(&format!("{writer}:{batch}:{at}"))));
         }
     };
-    let (mut lag, mut members) = (0.0_f64, 0);
+    let (mut lag, mut most) = (0.0_f64, 0);
     thread::scope(|scope| {
         for writer in 0..50 {
             let client = server.connect();
@@ -99,11 +100,22 @@ fn flood() -> String {
         }
         while Instant::now() < end {
             lag = lag.max(server.client.info_number("tairzset", "tairzset_expiry_lag_ms"));
-            members = members.max(server.client.integer("EXZCARD z"));
+            most = most.max(server.client.integer(count));
             sleep(Duration::from_millis(10));
         }
     });
+    (lag, most)
+}
+
+fn flood_of_members() -> String {
+    let (lag, members) = flood(|name| format!("EXZADD z PX 100 1 {name}"), "EXZCARD z");
     format!("removal is at most {lag} ms behind, and the key has at most {members} members")
+}
+
+/// These writers find nothing to remove in their own keys, so the timer's steps lengthen.
+fn flood_of_keys() -> String {
+    let (lag, keys) = flood(|name| format!("EXZADD {name} PX 100 1 m"), "DBSIZE");
+    format!("removal is at most {lag} ms behind, and there are at most {keys} keys")
 }
 
 fn cluster_is_down() -> String {
@@ -158,11 +170,12 @@ fn idle() -> String {
 
 pub fn measure() -> String {
     type Case = (&'static str, fn() -> String);
-    let cases: [Case; 7] = [
+    let cases: [Case; 8] = [
         ("From a job coming due to its waiter's reply", lateness),
         ("A million members of one key expire at once", one_key_expires),
         ("100,000 keys lose their one member at once", many_keys_expire),
-        ("Fifty clients pipeline members that live for 100 ms", flood),
+        ("Fifty clients pipeline members that live for 100 ms", flood_of_members),
+        ("The same, with each member in a key of its own", flood_of_keys),
         ("50,000 keys are overdue while the cluster is down", cluster_is_down),
         ("A deadline on a 12-byte member", deadline_bytes),
         ("A million distant deadlines and 1,000 waiters", idle),
