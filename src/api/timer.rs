@@ -1,4 +1,4 @@
-//! The server's timers.
+//! The server's timers, and the wall clock that they go by.
 
 use std::ptr::null_mut;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
@@ -17,7 +17,8 @@ static RUNG_AT: AtomicU64 = AtomicU64::new(0);
 /// Valkey 9.1 reckons the time between its readings of the clock, and so may ring a little early.
 const SLACK_MICROSECONDS: u64 = 1000;
 
-fn now() -> u64 {
+/// The Unix time itself, which does not stand still.
+pub fn microseconds() -> u64 {
     SystemTime::now().duration_since(UNIX_EPOCH).map_or(0, |time| time.as_micros() as u64)
 }
 
@@ -27,7 +28,7 @@ fn now() -> u64 {
 /// that from the server's cron. The server reads the clock once and rings all that is due by that
 /// reading, so it would ring ours over and over, and serve no client until the clock had caught up.
 pub fn set(context: Context<'_>, milliseconds: u16) {
-    let due = now() + u64::from(milliseconds) * 1000;
+    let due = microseconds() + u64::from(milliseconds) * 1000;
     if due + SLACK_MICROSECONDS < RUNG_AT.load(Relaxed) {
         return;
     }
@@ -47,7 +48,7 @@ pub fn set(context: Context<'_>, milliseconds: u16) {
 /// All that the timer's hook may do. It contains a panic in `work`.
 pub fn ringing(work: impl FnOnce()) {
     PENDING.store(0, Relaxed);
-    RUNG_AT.store(DUE.load(Relaxed).max(now()), Relaxed);
+    RUNG_AT.store(DUE.load(Relaxed).max(microseconds()), Relaxed);
     contain(work);
     RUNG_AT.store(0, Relaxed);
 }

@@ -8,7 +8,7 @@ use crate::server::pages::Form;
 use crate::server::{Args, Error, Keyword, Reply, Result};
 use crate::value::Value;
 use crate::value::imprint::Coverage;
-use crate::zset::{Direction, Stored, Ties};
+use crate::zset::{Direction, Stored, Ties, range};
 
 const DIMS_RANGE: Error = Error::OutOfRange("DIMS is from 1 to the key's number of dimensions");
 
@@ -153,7 +153,7 @@ impl Layout {
         ranks: Range<usize>,
         direction: Direction,
     ) {
-        let first = if direction == Direction::Ascending { ranks.start } else { ranks.end - 1 };
+        let first = range::first(&ranks, direction);
         let entries = value.set().entries(ranks, direction);
         let ties = self.ties.unwrap_or(Ties::ByMember);
         let mut ranks = self.has_ranks.then(|| value.set().row_ranks(first, direction, ties));

@@ -1,18 +1,12 @@
 //! The server's Unix time, as a command sees it.
 
-use std::time::{SystemTime, UNIX_EPOCH};
-
 use super::error::{Error, Result};
 use super::standing::{Standing, Verdict};
 use super::state;
 use crate::api::context::Context;
 use crate::api::host::{self, Quirk};
+pub use crate::api::timer::microseconds;
 use crate::score::Arrivals;
-
-/// The time itself, which does not stand still.
-pub fn microseconds() -> u64 {
-    SystemTime::now().duration_since(UNIX_EPOCH).map_or(0, |time| time.as_micros() as u64)
-}
 
 #[derive(Clone, Copy)]
 pub struct Clock<'a>(pub(super) Context<'a>);

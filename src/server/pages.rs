@@ -20,7 +20,7 @@ use crate::api::helper::{self, Protocol};
 use crate::api::host;
 use crate::value::Value;
 use crate::value::imprint::Coverage;
-use crate::zset::{Direction, Ties};
+use crate::zset::{Direction, Ties, range};
 
 /// Fewer rows gain too little to pay for the look, and more are an export rather than a page.
 const ROWS: Range<usize> = 4..1025;
@@ -64,8 +64,7 @@ impl Rows<'_> {
     #[inline(always)]
     fn first_rank(&self) -> [usize; 2] {
         let (set, Form { direction, ranks, .. }) = (self.value.set(), self.form);
-        let first =
-            if direction == Direction::Ascending { self.ranks.start } else { self.ranks.end - 1 };
+        let first = range::first(self.ranks, direction);
         match ranks {
             None => [0; 2],
             Some(Ties::ByMember) => [self.position(); 2],

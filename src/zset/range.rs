@@ -154,6 +154,12 @@ pub fn part(ranks: Range<usize>, direction: Direction, skip: usize, take: usize)
     }
 }
 
+/// The rank at which a walk of `ranks` in `direction` starts. They must not be empty.
+#[inline]
+pub fn first(ranks: &Range<usize>, direction: Direction) -> usize {
+    if direction == Direction::Ascending { ranks.start } else { ranks.end - 1 }
+}
+
 impl ZSet {
     #[inline(never)]
     pub fn ranks_between(
