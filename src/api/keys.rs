@@ -53,7 +53,16 @@ pub(super) struct Handle<'a> {
     pub name: &'a Arg,
 }
 
-impl Handle<'_> {
+impl<'a> Handle<'a> {
+    /// # Safety
+    /// As for [`Keys::open`].
+    #[inline(always)]
+    pub unsafe fn open(context: Context<'a>, name: &'a Arg, mode: Mode) -> Self {
+        // SAFETY: the context and the name are valid, and the handle borrows both.
+        let key = unsafe { api!(RedisModule_OpenKey)(context.raw(), name.raw(), mode as c_int) };
+        Self { key, context, name }
+    }
+
     pub fn kind(&self) -> isize {
         // SAFETY: the key is open or null, and the server takes null as a missing key.
         unsafe { api!(RedisModule_KeyType)(self.key) as isize }
@@ -124,9 +133,8 @@ impl<'a> Keys<'a> {
     /// be borrowed.
     #[inline(always)]
     pub(super) unsafe fn open<'k>(&'k self, name: &'k Arg, mode: Mode) -> Handle<'k> {
-        // SAFETY: the context and the name are valid, and the handle borrows both.
-        let key = unsafe { api!(RedisModule_OpenKey)(self.0.raw(), name.raw(), mode as c_int) };
-        Handle { key, context: self.0, name }
+        // SAFETY: the caller's promise.
+        unsafe { Handle::open(self.0, name, mode) }
     }
 
     /// Opens a key that is only to be read. A busy one is there, and can still be opened for that.

@@ -166,6 +166,15 @@ impl<'a> OpenKey<'a> {
         set_options(context, Closing::Silent);
         Written::new(context, name, if is_empty { Fate::Deleted } else { Fate::Kept })
     }
+
+    /// Closes the key, has that made known by `tell`, and opens it for a second write.
+    pub fn reopen(self, tell: impl FnOnce(Written<'_>)) -> Result<Self, Denial> {
+        let (context, name) = (self.context(), self.name());
+        tell(self.close());
+        // SAFETY: this key held the unique borrow of `Keys`, since a pair gives up neither of its
+        // own. `tell` could keep nothing, so the borrow passes to the new key.
+        Self::new(unsafe { Handle::open(context, name, Mode::Quiet) })
+    }
 }
 
 /// The key keeps its count of uses for eviction.

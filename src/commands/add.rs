@@ -1,14 +1,14 @@
 //! `EXZADD` and `EXZINCRBY`.
 
-use super::hints;
-use super::rows::Data;
-use super::syntax::*;
 use std::cmp::Ordering;
 
 use super::expire::Time;
+use super::hints;
+use super::rows::Data;
+use super::syntax::*;
 use crate::score::{Arrivals, Increment, Kinds, Schema, ScoreError, with_arrival};
 use crate::server::{
-    Arg, Args, Call, Clock, Error, Keyword, Quoted, Replicate, Result, Word, WriteKey,
+    Arg, Args, Call, Clock, Error, Keyspace, Keyword, Quoted, Replicate, Result, Word, WriteKey,
     has_subkey_events,
 };
 use crate::value::add::{Cap, Departure, Lifetime, Pair, Presence, Rules, Tally};
@@ -199,15 +199,16 @@ impl Options {
         }
     }
 
-    /// Has the overdue among the members removed, so that they start afresh.
     #[inline(always)]
-    fn expire_first<const N: usize>(&self, call: &mut Call<'_>, name: &Arg, pairs: &[[Arg; N]]) {
+    fn open<'k, const N: usize>(
+        &self,
+        keys: &'k mut Keyspace<'_>,
+        name: &'k Arg,
+        pairs: &[[Arg; N]],
+    ) -> Result<WriteKey<'k>> {
         let is_timed = matches!(self.rules.lifetime, Lifetime::Until(_));
-        call.expire_first(
-            name,
-            pairs.iter().map(|pair| &pair[1]),
-            usize::from(is_timed) * pairs.len(),
-        );
+        let members = pairs.iter().map(|pair| &pair[1]);
+        keys.write_members(name, members, usize::from(is_timed) * pairs.len())
     }
 
     /// The command's words for a server with another clock, and with no `SCHEMA` that is plain.
@@ -317,8 +318,7 @@ fn add_pairs<'a, const N: usize>(
     parsed: &mut [Pair<'a>],
     options: &Options,
 ) -> Result {
-    options.expire_first(call, name, pairs);
-    let key = call.keys.write(name);
+    let key = options.open(&mut call.keys, name, pairs);
     let kinds = options.kinds(&key)?;
     let mut arrivals = call.clock.arrivals();
     for (position, (pair, room)) in pairs.iter().zip(&mut *parsed).enumerate() {
@@ -402,8 +402,7 @@ fn apply_increment<const N: usize>(
     options: &Options,
 ) -> Result {
     let [words] = pairs else { return Err(Error::IncrOfMany) };
-    options.expire_first(call, name, pairs);
-    let key = call.keys.write(name);
+    let key = options.open(&mut call.keys, name, pairs);
     let (kinds, amount) = (options.kinds(&key)?, words[0].bytes());
     let (mut increment, mut arrivals) = (Increment::default(), call.clock.arrivals());
     increment.read(amount, kinds, &mut arrivals).map_err(|cause| Error::score(cause, amount))?;

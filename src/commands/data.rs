@@ -32,8 +32,7 @@ fn set(call: &mut Call<'_>) -> Result {
     let (pairs, []) = call.args.remaining().as_chunks() else {
         return Err(Error::Syntax("members and their data must come in pairs"));
     };
-    call.expire_first(name, pairs.iter().map(|[member, _]| member), 0);
-    let mut key = call.keys.write(name)?;
+    let mut key = call.keys.write_members(name, pairs.iter().map(|[member, _]| member), 0)?;
     let tally = key.value_mut().map(|value| value.set_data(pairs)).unwrap_or_default();
     call.reply.integer(tally.found);
     if tally.has_changed {

@@ -171,8 +171,8 @@ fn set(call: &mut Call<'_>, time: Time) -> Result {
     let condition = condition.map_or(Condition::Always, |(_, condition)| condition);
     let members = parse_members(call)?;
 
-    call.expire_first(name, members, if now.is_none() { members.len() } else { 0 });
-    let mut key = call.keys.write(name)?;
+    let deadlines = if now.is_none() { members.len() } else { 0 };
+    let mut key = call.keys.write_members(name, members, deadlines)?;
     let mut changed = Vec::new();
     call.reply.array(members.len());
     for member in members.iter().map(Arg::bytes) {
@@ -218,8 +218,7 @@ fn read(call: &mut Call<'_>, time: Time) -> Result {
 
 fn persist(call: &mut Call<'_>) -> Result {
     let (name, members) = (call.args.required()?, parse_members(call)?);
-    call.expire_first(name, members, 0);
-    let mut key = call.keys.write(name)?;
+    let mut key = call.keys.write_members(name, members, 0)?;
     let before = key.value().map(|value| value.expiring());
     call.reply.array(members.len());
     for member in members.iter().map(Arg::bytes) {

@@ -45,8 +45,7 @@ pub fn parse_guard(text: &[u8], value: Option<&Value>) -> Result<Guard> {
 fn increment(call: &mut Call<'_>) -> Result {
     let (name, pattern) = (call.args.required()?, call.args.bytes()?);
     let (amount, member) = (call.args.bytes()?, call.args.required()?);
-    call.expire_first(name, [member], 0);
-    let (key, member) = (call.keys.write(name), member.bytes());
+    let (key, member) = (call.keys.write_members(name, [member], 0), member.bytes());
     let guard = parse_guard(pattern, key.as_ref().ok().and_then(WriteKey::value))?;
     let (mut increment, mut arrivals) = (Increment::default(), call.clock.arrivals());
     let read = increment.read(amount, WriteKey::kinds(&key), &mut arrivals);
@@ -78,9 +77,8 @@ fn remove(call: &mut Call<'_>) -> Result {
     let (pairs, []) = call.args.remaining().as_chunks() else {
         return Err(Error::Syntax("patterns and members must come in pairs"));
     };
-    call.expire_first(name, pairs.iter().map(|[_, member]| member), 0);
-    let (key, mut guards) = (call.keys.write(name), SmallVec::<[Guard; 1]>::new());
-    guards.reserve_exact(pairs.len());
+    let key = call.keys.write_members(name, pairs.iter().map(|[_, member]| member), 0);
+    let mut guards = SmallVec::<[Guard; 1]>::with_capacity(pairs.len());
     for [pattern, _] in pairs {
         guards.push(parse_guard(pattern.bytes(), key.as_ref().ok().and_then(WriteKey::value))?);
     }

@@ -196,7 +196,7 @@ fn members(call: &mut Call<'_>) -> Result {
         }
     }
     let members = members.ok_or(Error::Syntax("MEMBERS is missing"))?;
-    names.into_iter().for_each(|name| call.expire_first(name, members, 0));
+    names.into_iter().for_each(|name| call.keys.expire_members(name, members));
     if let Some(pattern) = pattern
         && has_no_source(call, names)
     {

@@ -1,10 +1,10 @@
 //! Popping from either end: of one key or the first of several, at once or after waiting.
 
-use super::syntax::*;
 use std::num::NonZeroU64;
 
 use super::hints;
 use super::rows::{Columns, Data, reply_pairs, reply_rows};
+use super::syntax::*;
 use crate::score::{Text, parse_number};
 use crate::server::{
     Arg, Args, Awaiting, Call, Error, Quoted, Replicate, Reply, Result, Word, WriteKey, parse_count,

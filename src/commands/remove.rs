@@ -51,8 +51,7 @@ pub const COMMANDS: &[Command] = &[
 
 fn members(call: &mut Call<'_>) -> Result {
     let name = call.args.required()?;
-    call.expire_first(name, call.args.remaining(), 0);
-    let mut key = call.keys.write(name)?;
+    let mut key = call.keys.write_members(name, call.args.remaining(), 0)?;
     let removed = key.value_mut().map_or(0, |value| value.remove_each(call.args.remaining()));
     call.reply.integer(removed);
     if removed > 0 {

@@ -170,6 +170,17 @@ impl<'a> WriteKey<'a> {
         self.key.value()
     }
 
+    #[inline(always)]
+    pub(super) fn context(&self) -> Context<'a> {
+        self.key.context()
+    }
+
+    /// Whether any member had a deadline when the key was opened.
+    #[inline(always)]
+    pub(super) fn is_timed(&self) -> bool {
+        self.duties.was_timed
+    }
+
     /// How the scores that are meant for a key are parsed. A key that could not be opened is taken
     /// as plain, so that a fault in the scores is reported first.
     #[inline(always)]
@@ -230,6 +241,21 @@ impl<'a> WriteKey<'a> {
         let written = self.close(events, how);
         written.notify_about(event, members);
         written.finish();
+    }
+
+    /// Commits a change that is not the command's own, and opens the key again for that.
+    pub(super) fn commit_aside(
+        self,
+        (event, members): (&'static CStr, &[Word<'_>]),
+        how: Replicate<'_>,
+    ) -> Result<Self> {
+        self.duties.discharge(&self.key);
+        let tell = |written: Written<'_>| {
+            written.replicate(how);
+            written.notify_about(event, members);
+            written.finish();
+        };
+        Ok(Self::new(self.key.reopen(tell)?))
     }
 
     #[inline(always)]

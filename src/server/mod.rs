@@ -39,7 +39,7 @@ pub use args::{Args, Keyword, parse_count, parse_integer};
 pub use clock::Clock;
 pub use command::Call;
 pub use error::{Error, Quoted, Result};
-pub use keyspace::{Purpose, WriteKey};
+pub use keyspace::{Keyspace, Purpose, WriteKey};
 pub use reply::{Columns, Reply};
 pub use state::lines::Awaiting;
 

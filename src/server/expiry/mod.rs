@@ -14,8 +14,9 @@ mod search;
 
 use std::sync::atomic::Ordering::Relaxed;
 
-use super::command::Call;
-use super::keyspace::Keyspace;
+use super::clock::{self, Clock};
+use super::error::Result;
+use super::keyspace::{Keyspace, WriteKey};
 use super::schedule;
 use super::standing::{Standing, Verdict};
 use super::state::timetable::{self, address};
@@ -34,7 +35,7 @@ const RETRY_MICROSECONDS: u64 = 100_000;
 
 /// For `INFO`. It takes no lock.
 pub fn counts() -> [(&'static std::ffi::CStr, u64); 3] {
-    let now = super::clock::microseconds() / 1000;
+    let now = clock::microseconds() / 1000;
     [
         (c"expiring_keys", timetable::KEYS.load(Relaxed)),
         (c"expired_members", timetable::EXPIRED.load(Relaxed)),
@@ -42,22 +43,38 @@ pub fn counts() -> [(&'static std::ffi::CStr, u64); 3] {
     ]
 }
 
-impl Call<'_> {
-    /// Comes before a write that names `members` and sets so many `deadlines`. It removes those of
-    /// them that are overdue, so that they start afresh, and more than `deadlines` of the key's
-    /// other overdue members, so that removal keeps up with any writer.
+impl Keyspace<'_> {
+    /// Opens a key for a write that names `members` and sets so many `deadlines`. It first removes
+    /// those of them that are overdue, so that they start afresh, and more than `deadlines` of the
+    /// key's other overdue members, so that removal keeps up with any writer.
     #[inline(always)]
-    pub fn expire_first<'m>(
-        &mut self,
-        name: &Arg,
+    pub fn write_members<'k, 'm>(
+        &'k mut self,
+        name: &'k Arg,
         members: impl IntoIterator<Item = &'m Arg>,
         deadlines: usize,
-    ) {
-        let earliest = timetable::EARLIEST.load(Relaxed);
-        if earliest != u64::MAX && earliest <= self.clock.milliseconds() {
-            removal::before_write(&mut self.keys, name, &mut members.into_iter(), deadlines);
+    ) -> Result<WriteKey<'k>> {
+        let key = self.write(name)?;
+        if (key.is_timed() || deadlines > 0) && is_any_overdue(key.context()) {
+            return removal::before_write(key, &mut members.into_iter(), deadlines);
+        }
+        Ok(key)
+    }
+
+    /// The removal alone, for a write that opens two keys.
+    pub fn expire_members(&mut self, name: &Arg, members: &[Arg]) {
+        if is_any_overdue(self.0.context())
+            && let Some(key) = self.write_quietly(name)
+        {
+            drop(removal::before_write(key, &mut members.iter(), 0));
         }
     }
+}
+
+#[inline(always)]
+fn is_any_overdue(context: Context<'_>) -> bool {
+    let earliest = timetable::EARLIEST.load(Relaxed);
+    earliest != u64::MAX && earliest <= Clock(context).milliseconds()
 }
 
 /// The timer's work. Returns when it next has any, in Unix microseconds like `now`.

@@ -1,5 +1,6 @@
 //! Removing overdue members: in the timer's steps, and ahead of a write. Times are in Unix milliseconds.
 
+use std::ffi::CStr;
 use std::ops::ControlFlow::{self, Break, Continue};
 use std::sync::atomic::Ordering::Relaxed;
 use std::time::{Duration, Instant};
@@ -10,6 +11,7 @@ use crate::api::propagate::{Replicate, Word};
 use crate::api::string::{Arg, OwnedString};
 use crate::server::admission;
 use crate::server::clock::Clock;
+use crate::server::error::Result;
 use crate::server::keyspace::{Keyspace, WriteKey};
 use crate::server::standing::{Condition, Standing, Verdict};
 use crate::server::state::timetable::{self, Address, Place, Shelf, address};
@@ -47,26 +49,22 @@ fn take_overdue(
     });
 }
 
-fn commit(key: WriteKey<'_>, removed: &[Word<'_>]) {
-    if !removed.is_empty() {
-        timetable::EXPIRED.fetch_add(removed.len() as u64, Relaxed);
-        let how = Replicate::InParts(c"EXZREM", removed);
-        key.unscored().commit_naming(&[], (c"exzexpired", removed), how);
-    }
+/// Counts the members that have gone, and returns their event and what is passed on.
+fn report<'a>(removed: &'a [Word<'a>]) -> ((&'static CStr, &'a [Word<'a>]), Replicate<'a>) {
+    timetable::EXPIRED.fetch_add(removed.len() as u64, Relaxed);
+    ((c"exzexpired", removed), Replicate::InParts(c"EXZREM", removed))
 }
 
-/// See `Call::expire_first`.
+/// See `Keyspace::write_members`.
 #[inline(never)]
-pub fn before_write(
-    keys: &mut Keyspace<'_>,
-    name: &Arg,
+pub fn before_write<'k>(
+    mut key: WriteKey<'k>,
     members: &mut dyn Iterator<Item = &Arg>,
     deadlines: usize,
-) {
-    let context = keys.0.context();
+) -> Result<WriteKey<'k>> {
+    let context = key.context();
     let (now, mut removed) = (Clock(context).milliseconds(), Vec::new());
-    if let Some(mut key) = keys.write_quietly(name)
-        && let Some(value) = key.value_mut()
+    if let Some(value) = key.value_mut()
         && value.earliest_deadline().is_some_and(|earliest| earliest.milliseconds() <= now)
         && Clock(context).may_remove()
     {
@@ -79,13 +77,17 @@ pub fn before_write(
         if deadlines > 0 {
             take_overdue(value, now, [deadlines + SPARE_MEMBERS, usize::MAX], &mut removed);
         }
-        commit(key, &removed);
+    }
+    if !removed.is_empty() {
+        let (event, how) = report(&removed);
+        key = key.unscored().commit_aside(event, how)?;
     }
     // Those who write to ever new keys find nothing to remove there, and leave it to the timer.
     if timetable::EARLIEST.load(Relaxed) < now.saturating_sub(BEHIND_MILLISECONDS) {
         let owed = &state::of(context).owed;
         owed.set(owed.get().saturating_add(deadlines.saturating_sub(removed.len())));
     }
+    Ok(key)
 }
 
 /// Removes overdue members for about a millisecond. It breaks off if it can remove none anywhere.
@@ -181,7 +183,9 @@ fn remove_batch(keys: &mut Keyspace<'_>, name: &Arg, wanted: Address, now: u64) 
     take_overdue(value, now, [BATCH_MEMBERS, BATCH_BYTES], &mut removed);
     if removed.is_empty() {
         crate::server::schedule::track(context, context.database(), name.bytes(), value);
+    } else {
+        let (event, how) = report(&removed);
+        key.unscored().commit_naming(&[], event, how);
     }
-    commit(key, &removed);
     Some(removed.len())
 }
