@@ -1,12 +1,15 @@
-/* A module that deletes the key `victim` whenever another key expires or is missed. */
+/* A module that deletes the key `victim` whenever a key or a member expires, or a key is missed. */
 
-enum { EXPIRED = 1 << 8, KEY_MISS = 1 << 11 };
+#include <string.h>
+
+enum { SORTED_SET = 1 << 7, EXPIRED = 1 << 8, KEY_MISS = 1 << 11 };
 
 static void *(*call)(void *context, const char *command, const char *format, ...);
 static void (*free_reply)(void *reply);
 
 static int on_event(void *context, int type, const char *event, void *key) {
-    free_reply(call(context, "DEL", "c", "victim"));
+    if (type != SORTED_SET || !strcmp(event, "exzexpired"))
+        free_reply(call(context, "DEL", "c", "victim"));
     return 0;
 }
 
@@ -19,5 +22,5 @@ int RedisModule_OnLoad(void *context, void **words, int count) {
         find("RedisModule_SubscribeToKeyspaceEvents", &subscribe))
         return 1;
     describe(context, "neighbour", 1, 1);
-    return subscribe(context, EXPIRED | KEY_MISS, on_event);
+    return subscribe(context, SORTED_SET | EXPIRED | KEY_MISS, on_event);
 }

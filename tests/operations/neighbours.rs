@@ -29,6 +29,16 @@ fn an_input_may_be_deleted_while_a_later_one_is_opened() {
     }
 }
 
+#[test]
+fn a_key_may_be_deleted_between_the_removal_of_an_overdue_member_and_its_write() {
+    let server = Server::start();
+    load(&server, "tests/operations/neighbour.c");
+    let mut client = server.client();
+    client.run_all(additions("victim", 0..3000));
+    client.run_all(["EXZPEXPIRE victim 5 MEMBERS 1 m1", "DEBUG SLEEP 0.01", "EXZADD victim 7 m1"]);
+    client.expect("EXZRANGE victim 0 -1 WITHSCORES", json!(["m1", "7"]));
+}
+
 /// Redis 7.2 is the first to tell modules both of a key's creation and of its removal.
 #[test]
 fn either_key_of_a_move_may_be_taken_away_while_the_other_is_made_or_emptied() {
