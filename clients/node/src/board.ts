@@ -1,6 +1,6 @@
 import { type Codec, json } from "./codec.js";
 import type { Connection } from "./connection.js";
-import type { Call, Word } from "./driver.js";
+import type { Word } from "./driver.js";
 import { call, Link } from "./link.js";
 import { Dimensions, type Order, type Score, type ScoreInput, type Ties } from "./order.js";
 import { type Found, Sheet } from "./sheet.js";
@@ -116,18 +116,18 @@ export class Board<const O extends Order, Data = unknown> {
   async around(member: string, count = 5): Promise<Row<O, Data>[]> {
     const reach = String(whole("count", count, 0));
     const words = [text("member", member), reach, reach, "REV", "WITHSCORES"];
-    const reply = (await this.#link.ask(this.#ranked("EXZAROUND", words))) as unknown[] | null;
+    const reply = (await this.#ranked("EXZAROUND", words)) as unknown[] | null;
     return reply ? this.#rows(reply[1]) : [];
   }
 
   /** The first rows, or those next to a row of an earlier page. */
   async page(size: number, options: PageOptions<O> = {}): Promise<Row<O, Data>[]> {
     const words = this.#sheet.span(size, options);
-    if (!options.before) return this.#rows(await this.#link.ask(this.#ranked("EXZRANGE", words)));
+    if (!options.before) return this.#rows(await this.#ranked("EXZRANGE", words));
     // A read upwards counts ranks from the bottom, so they take a second command. A member that
     // moves between the two has left this page.
     for (let tries = 1; ; tries++) {
-      const flat = await this.#link.ask(call("EXZRANGE", this.#key, ...words));
+      const flat = await this.#sheet.read(call("EXZRANGE", this.#key, ...words));
       const pairs = chunks<[Buffer, Buffer]>(flat, 2).reverse();
       const found = await this.#sheet.lookUp(pairs.map(([member]) => member));
       const rows = pairs.flatMap(([member, score], at) =>
@@ -153,7 +153,7 @@ export class Board<const O extends Order, Data = unknown> {
   /** The percentage of members that are no better than this one: 100 for the best. */
   async percentile(member: string): Promise<number | null> {
     const rank = call("EXZREVRANK", this.#key, text("member", member), "TIES", "COMPETITION");
-    const [better, total] = await Promise.all([this.#link.ask(rank), this.count()]);
+    const [better, total] = await Promise.all([this.#sheet.read(rank), this.count()]);
     const rest = total - Number(better);
     return better === null || rest <= 0 ? null : (100 * rest) / total;
   }
@@ -170,15 +170,16 @@ export class Board<const O extends Order, Data = unknown> {
     const words = this.#sheet.span(BATCH, {});
     // It resumes from the bytes, since a member that is not UTF-8 does not survive as a string.
     for (let after: Word[] = []; ; ) {
-      const flat = (await this.#link.ask(this.#ranked("EXZRANGE", [...words, ...after]))) as Word[];
+      const flat = (await this.#ranked("EXZRANGE", [...words, ...after])) as Word[];
       if (!flat.length) return;
       yield* this.#rows(flat);
       after = ["AFTER", ...flat.slice(-4, -2).reverse()];
     }
   }
 
-  #ranked(name: string, words: Word[]): Call {
-    return call(name, this.#key, ...words, "WITHDATA", "WITHRANKS", ...this.#sheet.ties);
+  #ranked(name: string, words: Word[]): Promise<unknown> {
+    const sheet = this.#sheet;
+    return sheet.read(call(name, this.#key, ...words, "WITHDATA", "WITHRANKS", ...sheet.ties));
   }
 
   #rows(flat: unknown): Row<O, Data>[] {

@@ -5,7 +5,7 @@ export class ModuleMissingError extends Error {
   override name = "ModuleMissingError";
 }
 
-/** The key holds scores that do not fit the order that the board was given. */
+/** The key was made with another order than the board was given. */
 export class OrderMismatchError extends Error {
   override name = "OrderMismatchError";
 }

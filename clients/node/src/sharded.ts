@@ -129,8 +129,10 @@ export class ShardedBoard<const O extends Order, Data = unknown> {
   async page(size: number, options: PageOptions<O> = {}): Promise<Row<O, Data>[]> {
     const dimensions = this.#dimensions;
     const words = this.#sheet(0).span(size, options);
-    const reads = this.#sheets.map(({ key }) => call("EXZRANGE", key, ...words, "WITHDATA"));
-    const merged = (await this.#link.askAll(reads))
+    const reads = this.#sheets.map((one) =>
+      one.read(call("EXZRANGE", one.key, ...words, "WITHDATA")),
+    );
+    const merged = (await Promise.all(reads))
       .flatMap((flat) => chunks<[Buffer, Buffer, Buffer | null]>(flat, 3))
       .map(([member, score, data]) => ({ member, score, data, numbers: dimensions.read(score) }))
       .sort((a, b) => dimensions.compare(a.numbers, b.numbers) || b.member.compare(a.member));
@@ -161,8 +163,8 @@ export class ShardedBoard<const O extends Order, Data = unknown> {
     const { tolerance = 0.01 } = only(options, "tolerance");
     // A count of k has a relative error of about 1/√k.
     const enough = (STANDARD_ERRORS / within("tolerance", tolerance, 0, 1)) ** 2;
-    const { key, ties } = this.#home(member);
-    const found = await this.#link.ask(call("EXZREVRANK", key, member, "WITHSCORE", ...ties));
+    const own = this.#home(member);
+    const found = await own.read(call("EXZREVRANK", own.key, member, "WITHSCORE", ...own.ties));
     if (!found) return null;
     const [atHome, score] = found as Standing;
     const { length } = this.#sheets;

@@ -10,6 +10,7 @@ import type {
 } from "./board.js";
 import type { Codec } from "./codec.js";
 import type { Call, Command, Word } from "./driver.js";
+import { OrderMismatchError } from "./errors.js";
 import { call, type Link } from "./link.js";
 import type { Dimensions, Order, ScoreInput, Ties } from "./order.js";
 import { millis, oneOf, only, pack, text, whole } from "./values.js";
@@ -29,6 +30,7 @@ const TIES = { shared: ["TIES", "COMPETITION"], dense: ["TIES", "DENSE"], first:
 export class Sheet<O extends Order, Data> {
   readonly ties: string[];
   readonly #cap: string[];
+  #orderConfirmed = false;
 
   constructor(
     readonly link: Link,
@@ -117,11 +119,28 @@ export class Sheet<O extends Order, Data> {
     };
   }
 
+  /** A read cannot send the order, so it asks for the key's, until it has once seen the key. */
+  async read(one: Call): Promise<unknown> {
+    if (this.#orderConfirmed) return this.link.ask(one);
+    const [reply, info] = await this.link.askAll([one, call("EXZINFO", this.key)]);
+    if (info) this.#confirmOrder((info as unknown[]).map(String));
+    return reply;
+  }
+
+  #confirmOrder(info: string[]): void {
+    const schema = info[info.indexOf("schema") + 1];
+    if (schema !== this.dimensions.schema) {
+      const detail = `the key has ${schema}, this board ${this.dimensions.schema}`;
+      throw new OrderMismatchError(`the key was made with another order or ties (${detail})`);
+    }
+    this.#orderConfirmed = true;
+  }
+
   async lookUp(names: Word[]): Promise<(Found | null)[]> {
     if (!names.length) return [];
     const words = ["REV", "WITHSCORES", "WITHDATA", ...this.ties, "MEMBERS", String(names.length)];
     const command: Command = ["EXZMRANK", this.key, ...words, ...names];
-    return (await this.link.ask({ key: this.key, commands: [command] })) as (Found | null)[];
+    return (await this.read({ key: this.key, commands: [command] })) as (Found | null)[];
   }
 
   /** The words of an `EXZRANGE` that reads away from the row. */

@@ -216,14 +216,43 @@ def test_data_that_cannot_be_read_names_its_member(lib, make):
         make("race", RACE).top(1)
 
 
+@pytest.mark.parametrize("make", ["board", "sharded"])
+def test_no_read_passes_off_the_keys_order_as_the_boards(lib, make):
+    make = getattr(lib, make)
+    right, wrong = make("race", RACE), make("race", {"points": "high", "seconds": "high"})
+    assert wrong.top(1) == []
+    right.submit("ann", lap(1, 1))
+    (row,) = right.top(1)
+    reads = [wrong.top, lambda: wrong.get("ann"), lambda: wrong.page(1, before=row)]
+    if make.__name__ == "board":
+        reads += [wrong.scan, lambda: wrong.around("ann"), lambda: wrong.percentile("ann")]
+    else:
+        reads += [lambda: wrong.estimate_rank("ann"), wrong.shard("ann").top]
+    for read in reads:
+        with pytest.raises(RemoteError, match=r"^OrderMismatchError: .*high#low, .* high#high"):
+            read()
+
+
+@pytest.mark.kinds(RUNNERS)
+def test_a_board_asks_for_the_keys_order_once_and_still_refuses_scores_that_do_not_fit(lib, server):
+    board = lib.board("race", RACE)
+    board.submit("ann", lap(1, 1))
+    board.top(1)
+    server.run("CONFIG", "RESETSTAT")
+    assert board.top(1) == [board.get("ann")]
+    assert "cmdstat_exzinfo" not in map(str.lower, server.client.info("commandstats"))
+    lib.run("DEL", "race")
+    lib.run("EXZADD", "race", 1, "ann")
+    with pytest.raises(RemoteError, match=r"^OrderMismatchError: .*score 1 does not fit"):
+        board.top(1)
+
+
 def test_a_key_of_another_shape_is_an_error(lib):
     lib.board("race", RACE).submit("ann", lap(1, 1))
     with pytest.raises(RemoteError, match=r"^OrderMismatchError: .*high#low and high#high"):
         lib.board("race", {"points": "high", "seconds": "high"}).submit("bo", lap(1, 1))
     with pytest.raises(RemoteError, match=r"^OrderMismatchError: .*ties"):
         lib.board("race", RACE, ties="first").submit_many([("bo", lap(1, 1))])
-    with pytest.raises(RemoteError, match="OrderMismatchError"):
-        lib.board("race", {"points": "high"}).top(1)
     lib.run("SET", "text", "x")
     with pytest.raises(RemoteError, match="WRONGTYPE"):
         lib.board("text", RACE).submit("bo", lap(1, 1))

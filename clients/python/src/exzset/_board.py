@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from itertools import groupby
 from typing import Any, Literal, NamedTuple
 
+from ._errors import OrderMismatchError
 from ._link import Call, Command, Link, Plan, call
 from ._order import Direction, Order, Score, Ties
 from ._values import Codec, Duration, batches, decode, encode, one_of, pack, seconds, whole
@@ -77,6 +78,7 @@ class BoardPlans:
         self.ties = TIES[ties]
         self.cap = () if size is None else ("KEEPMAX", whole("size", size, 1))
         self.codec = codec
+        self.order_confirmed = False
 
     def submit(
         self,
@@ -118,9 +120,7 @@ class BoardPlans:
         """The member's row and `count` on each side, or nothing if it is off the board."""
         reach = whole("count", count, 0)
         words = (encode("member", member), reach, reach, "REV", "WITHSCORES", "WITHDATA")
-        reply = yield from self.link.ask(
-            call("EXZAROUND", self.key, *words, "WITHRANKS", *self.ties)
-        )
+        reply = yield from self.read(call("EXZAROUND", self.key, *words, "WITHRANKS", *self.ties))
         return [self.row(*fields) for fields in chunks(reply[1], 4)] if reply else []
 
     def page(
@@ -130,11 +130,11 @@ class BoardPlans:
         words = self.span(size, after, before)
         if before is None:
             read = call("EXZRANGE", self.key, *words, "WITHDATA", "WITHRANKS", *self.ties)
-            return [self.row(*fields) for fields in chunks((yield from self.link.ask(read)), 4)]
+            return [self.row(*fields) for fields in chunks((yield from self.read(read)), 4)]
         # A read upwards counts ranks from the bottom, so they take a second command. A member
         # that moves between the two has left this page.
         for _ in range(BACKWARD_TRIES):
-            pairs = chunks((yield from self.link.ask(call("EXZRANGE", self.key, *words))), 2)[::-1]
+            pairs = chunks((yield from self.read(call("EXZRANGE", self.key, *words))), 2)[::-1]
             found = yield from self.look_up([member for member, _ in pairs])
             rows = [
                 self.row(member, score, now[0], now[2])
@@ -161,7 +161,7 @@ class BoardPlans:
     def percentile(self, member: str) -> Plan[float | None]:
         """The percentage of members that are no better than this one: 100 for the best."""
         rank = call("EXZREVRANK", self.key, encode("member", member), *TIES["shared"])
-        better, total = yield from self.link.ask_all([rank, call("EXZCARD", self.key)])
+        better, total = yield from read_all([self], [rank, call("EXZCARD", self.key)])
         return None if better is None or better >= total else 100 * (total - better) / int(total)
 
     def remove(self, *members: str) -> Plan[int]:
@@ -225,12 +225,22 @@ class BoardPlans:
             score=after and self.order.named(self.order.read(after[1])),
         )
 
+    def read(self, one: Call) -> Plan[Any]:
+        return (yield from read_all([self], [one]))[0]
+
+    def confirm_order(self, info: list[Any]) -> None:
+        schema = decode(info[info.index(b"schema") + 1])
+        if schema != self.order.schema:
+            detail = f"the key has {schema}, this board {self.order.schema}"
+            raise OrderMismatchError(f"the key was made with another order or ties ({detail})")
+        self.order_confirmed = True
+
     def look_up(self, names: Sequence[bytes]) -> Plan[list[Any]]:
         """Each member's [rank, score, data], or None."""
         if not names:
             return []
         words = ("REV", "WITHSCORES", "WITHDATA", *self.ties, "MEMBERS", len(names), *names)
-        return list((yield from self.link.ask(call("EXZMRANK", self.key, *words))))
+        return list((yield from self.read(call("EXZMRANK", self.key, *words))))
 
     def span(self, size: int, after: Row | None, before: Row | None) -> Command:
         """The words of an `EXZRANGE` that reads away from the row."""
@@ -262,6 +272,17 @@ class BoardPlans:
         except Exception as error:
             message = f"the board's codec cannot read the data of {decode(member)!r}: {error}"
             raise ValueError(message) from error
+
+
+def read_all(boards: Sequence[BoardPlans], calls: Sequence[Call]) -> Plan[list[Any]]:
+    """A read cannot send the order, so it asks for each key's, until it has once seen that key."""
+    unseen = [board for board in boards if not board.order_confirmed]
+    checks = [call("EXZINFO", board.key) for board in unseen]
+    replies = yield from boards[0].link.ask_all([*calls, *checks])
+    for board, info in zip(unseen, replies[len(calls) :], strict=True):
+        if info:
+            board.confirm_order(info)
+    return replies[: len(calls)]
 
 
 def submission(row: Submission) -> Submission:

@@ -8,7 +8,7 @@ class ModuleMissingError(RedisError):
 
 
 class OrderMismatchError(RedisError):
-    """The key holds scores that do not fit the order that the board was given."""
+    """The key was made with another order than the board was given."""
 
 
 class NotReplicatedError(RedisError):

@@ -19,6 +19,7 @@ from ._board import (
     Submission,
     Written,
     chunks,
+    read_all,
     submission,
 )
 from ._link import Call, Link, Plan, call
@@ -125,7 +126,7 @@ class ShardedPlans:
         """The rows next to a row of an earlier page, which need not be on the board any more."""
         words = self.shards[0].span(size, after, before)
         reads = [call("EXZRANGE", shard.key, *words, "WITHDATA") for shard in self.shards]
-        replies = yield from self.link.ask_all(reads)
+        replies = yield from read_all(self.shards, reads)
         merged = [(self.order.merit(s), m, s, d) for flat in replies for m, s, d in chunks(flat, 3)]
         nearest = sorted(merged, reverse=before is None)[:size]
         entries = nearest if before is None else nearest[::-1]
@@ -153,9 +154,7 @@ class ShardedPlans:
         if not 0 <= tolerance <= 1:
             raise ValueError(f"tolerance must be from 0 to 1, not {tolerance}")
         home, name = self.home(member), encode("member", member)
-        found = yield from self.link.ask(
-            call("EXZREVRANK", home.key, name, "WITHSCORE", *home.ties)
-        )
+        found = yield from home.read(call("EXZREVRANK", home.key, name, "WITHSCORE", *home.ties))
         if not found:
             return None
         better, score = int(found[0]), found[1]
