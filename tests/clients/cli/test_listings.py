@@ -1,15 +1,17 @@
 """`ls` and `show`, and what every subcommand does with a bad server or bad arguments."""
 
 import json
+import shlex
 import signal
 import subprocess
 import sys
+import tomllib
 from types import SimpleNamespace
 
 import pytest
 
 from support.command import Command
-from support.servers import HOST, Server, claim_port
+from support.servers import HOST, ROOT, Server, claim_port
 
 HOSTILE = "\x1b]0;title\x07[red]:smile:[/x]\x9b2J\u202e\n"
 SPELLED = r"\x1b]0;title\x07[red]:smile:[/x]\xc2\x9b2J\xe2\x80\xae\n"
@@ -178,4 +180,6 @@ def test_without_its_extra_the_command_says_what_to_install():
     program = "import sys; sys.modules['rich'] = None; from exzset.cli import main; main()"
     done = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True)
     assert (done.returncode, done.stderr.count("\n")) == (1, 1)
-    assert "pip install 'exzset[cli]'" in done.stderr
+    project = tomllib.loads((ROOT / "clients/python/pyproject.toml").read_text())["project"]
+    install = [sys.executable, "-m", "pip", "install", *project["optional-dependencies"]["cli"]]
+    assert shlex.split(done.stderr.split(": ", 2)[2]) == install
