@@ -2,7 +2,7 @@ import time
 
 import pytest
 
-from support.actors import CLIENTS, EVERY_KIND, Kind, counts, new_job
+from support.actors import CLIENTS, EVERY_KIND, RUNNERS, Kind, RemoteError, counts, new_job
 from support.servers import wait_until
 
 PATIENT = 60
@@ -166,6 +166,13 @@ def test_ids_data_and_reasons_stay_text(lib, codec):
     ]
     assert all(queue.revive(text) for text in AWKWARD)
     assert [(job.id, job.data) for job in queue.claim(count=20)] == [(t, t) for t in AWKWARD]
+
+
+@pytest.mark.kinds(RUNNERS)
+def test_a_key_that_is_no_queues_says_so(lib):
+    lib.run("EXZADD", "{mail}:failed", "1#2#3", "ann")
+    with pytest.raises(RemoteError, match=r"^TypeError: the key's score 1#2#3 is not a job's"):
+        lib.queue().failed()
 
 
 def test_a_job_that_cannot_be_decoded_is_set_aside(lib):

@@ -68,7 +68,10 @@ class State(NamedTuple):
 
     @classmethod
     def read(cls, score: bytes) -> "State":
-        return cls(*(int(float(part)) for part in score.split(b"#")))
+        try:
+            return cls._make(map(int, map(float, score.split(b"#"))))
+        except (TypeError, OverflowError):
+            raise TypeError(f"the key's score {score.decode()} is not a job's") from None
 
     @property
     def mine(self) -> str:

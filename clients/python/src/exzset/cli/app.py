@@ -181,7 +181,7 @@ def export(settings: Settings, key: bytes, file: str, bom: bool) -> None:
 @exzset.command("import")
 @click.argument("key", type=os.fsencode)
 @click.argument("file")
-@click.option("--member", metavar="COLUMN", help="The members.  [default: the first column]")
+@click.option("--member", metavar="COLUMN", help='The members.  [default: "member", or the first]')
 @click.option(
     "--score",
     "scores",

@@ -131,6 +131,12 @@ class QueueView:
     failed: list[FailedJob]
     """Their data is bytes."""
 
+    @property
+    def exists(self) -> bool:
+        """A key goes with its last job, so a drained queue cannot be told from a wrong name."""
+        stats = self.stats
+        return any((stats.waiting, stats.delayed, stats.running, stats.failed))
+
     def for_people(self) -> RenderableType:
         stats = self.stats
         counts = _table(*map(_figures, ("waiting", "delayed", "running", "failed", "oldest due")))
@@ -138,7 +144,10 @@ class QueueView:
             *(f"{n:,}" for n in (stats.waiting, stats.delayed, stats.running, stats.failed)),
             "" if stats.oldest_age is None else str(timedelta(seconds=int(stats.oldest_age))),
         )
-        parts: list[RenderableType] = [shown(self.name, "bold"), Text(), counts]
+        title = shown(self.name, "bold")
+        if not self.exists:
+            title = Text.assemble(title, "  has no keys: it is empty, or the name is wrong")
+        parts: list[RenderableType] = [title, Text(), counts]
         if self.failed:
             jobs = _table(
                 _words("failed job"), _figures("attempts"), *map(_words, ("reason", "data"))
@@ -164,6 +173,7 @@ class QueueView:
         ]
         return {
             "name": self.name,
+            "exists": self.exists,
             "waiting": stats.waiting,
             "delayed": stats.delayed,
             "running": stats.running,
