@@ -2,22 +2,26 @@
 
 import { inspect } from "node:util";
 import type { Codec } from "./codec.js";
-import type { Word } from "./driver.js";
+import type { Command, Word } from "./driver.js";
 import { type Asker, call, says } from "./link.js";
 import { micros } from "./values.js";
 
-/** A job's score. */
+/** A job's score. `token` and `asked` only go back to the server, so they stay text. */
 export class State {
   readonly priority: number;
   readonly due: number;
   readonly attempts: number;
-  readonly token: number;
-  readonly asked: number;
+  readonly token: string;
+  readonly asked: string;
 
   constructor(score: Buffer) {
-    const parts = score.toString().split("#").map(Number);
+    const parts = score.toString().split("#");
     if (parts.length !== 6) throw new TypeError(`the key's score ${score} is not a job's`);
-    [, this.priority = 0, this.due = 0, this.attempts = 0, this.token = 0, this.asked = 0] = parts;
+    this.priority = Number(parts[1]);
+    this.due = Number(parts[2]);
+    this.attempts = Number(parts[3]);
+    this.token = String(parts[4]);
+    this.asked = String(parts[5]);
   }
 
   get mine(): string {
@@ -70,12 +74,13 @@ export class Leases<Data> {
         : call("EXZCLAIM", key, "US", ...words);
     const rows = (await this.link.ask(take)) as [Buffer, Buffer, Buffer | null][] | null;
     const leases: Lease<Data>[] = [];
-    for (const [id, score, stored] of rows ?? []) {
-      const claim = { id, state: new State(score), stored: stored ?? NOTHING };
+    for (const [id, score, data] of rows ?? []) {
+      const state = new State(score);
+      const stored = data ?? NOTHING;
       try {
-        leases.push({ ...claim, data: codec.decode(claim.stored) });
+        leases.push({ id, state, stored, data: codec.decode(stored) });
       } catch (error) {
-        await this.fail(claim, `its data could not be decoded: ${describe(error)}`);
+        await this.fail({ id, state, stored }, `its data could not be decoded: ${describe(error)}`);
       }
     }
     return rows && !leases.length ? this.claim(count, 0) : leases;
@@ -83,8 +88,9 @@ export class Leases<Data> {
 
   async ack(claims: Claim[]): Promise<boolean[]> {
     const { key } = this.terms;
-    const pairs = claims.flatMap(({ state, id }) => [state.unchanged, id]);
-    const reply = await this.link.ask({ key, commands: [["EXZREMIFEQ", key, ...pairs]] });
+    const command: Command = ["EXZREMIFEQ", key];
+    for (const { state, id } of claims) command.push(state.unchanged, id);
+    const reply = await this.link.ask({ key, commands: [command] });
     const codes = (reply as unknown[]).map(Number);
     return Promise.all(
       claims.map((claim, at) => (codes[at] === 0 ? this.#release(claim) : codes[at] === 1)),

@@ -1,4 +1,4 @@
-import { randomUUID } from "node:crypto";
+import { randomFillSync } from "node:crypto";
 import { type Codec, json } from "./codec.js";
 import type { Connection } from "./connection.js";
 import type { Command, Word } from "./driver.js";
@@ -267,9 +267,13 @@ export class Queue<Data = unknown> {
   }
 }
 
-/** 72 random bits, since an id need differ only from those in the queue at the time. */
+/** An id need differ only from those in the queue at the time. */
+const ID_BYTES = 9;
+/** Drawn many at a time, since each draw is slow. */
+const entropy = { bytes: Buffer.alloc(256 * ID_BYTES), left: 0 };
+
 function newId(): string {
-  // A UUID is drawn from a buffer, unlike `randomBytes`. These of its digits are all random.
-  const uuid = randomUUID();
-  return Buffer.from(uuid.slice(0, 6) + uuid.slice(-12), "hex").toString("base64url");
+  if (!entropy.left) entropy.left = randomFillSync(entropy.bytes).length;
+  entropy.left -= ID_BYTES;
+  return entropy.bytes.toString("base64url", entropy.left, entropy.left + ID_BYTES);
 }

@@ -119,7 +119,7 @@ export class Worker<Data> {
   async #settle(leases: Leases<Data>): Promise<void> {
     const { attempts, backoff: first } = this.#terms;
     const batch = [...this.#finished];
-    const done = batch.flatMap(([lease, reason]) => (reason === null ? [lease] : []));
+    const done = batch.filter(([, reason]) => reason === null).map(([lease]) => lease);
     if (done.length) await leases.ack(done);
     this.#drop(done);
     for (const [lease, reason] of batch) {
@@ -159,6 +159,8 @@ class Bell {
 
   ring(): void {
     this.#wake?.();
+    // Resolving a promise again is slow in Node.
+    this.#wake = undefined;
   }
 
   async wait(milliseconds: number): Promise<void> {

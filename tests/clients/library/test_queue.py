@@ -48,6 +48,7 @@ def test_due_jobs_come_by_priority_and_then_by_age(lib):
     jobs = [new_job("later", priority=0, delay=1000), new_job("least", priority=9)]
     jobs += [new_job(n) for n in range(600)] + [new_job("urgent", priority=0)]
     ids = queue.add_many(jobs)
+    assert {len(id) for id in ids} == {12}
     claimed = queue.claim(count=1000)
     assert [job.data for job in claimed] == ["urgent", *range(600), "least"]
     assert [job.id for job in claimed[1:-1]] == ids[2:-1]
