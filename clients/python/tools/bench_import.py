@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 from support.servers import Server
 
-ROUNDS = 2
+ROUNDS = 3
 # Both keep only the points, since a ZSET has one score.
 PIPELINE = """
 import csv, sys, redis
@@ -81,11 +81,11 @@ def main() -> None:
             ("pipeline, a ZADD a row", ["-c", PIPELINE, server.url, large], "ZCARD", rows),
             ("a ZADD a thousand rows", ["-c", BATCHES, server.url, large], "ZCARD", rows),
         ]
-        print(f"The faster of {ROUNDS} runs, on {server.client.info()['redis_version']}")
+        print(f"The median of {ROUNDS} runs, on {server.client.info()['redis_version']}")
         print("| Program | Rows | Seconds | Client's CPU | Peak memory | Slowest command |")
         print("|---|---|---|---|---|---|")
         for name, words, count, size in programs:
-            run = min(measure(server, words, count, size) for _ in range(ROUNDS))
+            run = sorted(measure(server, words, count, size) for _ in range(ROUNDS))[ROUNDS // 2]
             print(
                 f"| {name} | {size:,} | {run.seconds:.1f} | {run.cpu_seconds:.1f} s "
                 f"| {run.peak_mib:.0f} MiB | {run.slowest_command_ms:.1f} ms |",
