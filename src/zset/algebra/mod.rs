@@ -231,9 +231,11 @@ fn in_batches<'a, E>(
     batch: usize,
     mut visit: impl FnMut(&Rows, &[Held<'a>]) -> Result<(), E>,
 ) -> Result<(), E> {
-    let (mut members, mut held, mut result) = (Rows::new(0), Vec::new(), Ok(()));
+    let room = batch.min(source.size());
+    let (mut members, mut held, mut result) =
+        (Rows::new(0, room), Vec::with_capacity(room), Ok(()));
     source.for_each(&mut |member, one| {
-        members.push(member);
+        members.push_member(member);
         held.push(one);
         if held.len() == batch {
             result = visit(&members, &held);

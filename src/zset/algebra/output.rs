@@ -3,7 +3,7 @@
 use super::{Arithmetic, Cell, Refusal, Sources};
 use crate::score::{Score, ScoreRef};
 use crate::zset::entry::Prefix;
-use crate::zset::storage::prefetch;
+use crate::zset::storage::prefetch_from;
 use crate::zset::{Builder, Direction, Entry, MAX_MEMBERS, RepeatedMember, TooManyMembers, ZSet};
 
 /// How many entries ahead of the builder their bytes are fetched.
@@ -63,14 +63,17 @@ impl<'s, 'a> Output<'s, 'a> {
         }
     }
 
+    #[inline]
     pub fn push(&mut self, member: &[u8], cells: &[Cell], rules: &impl Arithmetic) {
         rules.encode(cells, &mut self.scratch);
         let entry = Entry { score: self.scratch.view(), member };
         let mut record =
             Record { prefix: entry.prefix(), start: self.bytes.len(), lengths: Lengths::of(entry) };
-        for part in [entry.score.ordered, entry.score.negative_zeros, member] {
-            self.bytes.extend_from_slice(part);
+        self.bytes.extend_from_slice(entry.score.ordered);
+        if !entry.score.negative_zeros.is_empty() {
+            self.bytes.extend_from_slice(entry.score.negative_zeros);
         }
+        self.bytes.extend_from_slice(member);
         if let Some(input) = rules.data_input(cells) {
             record.lengths.0 |= Lengths::HAS_DATA;
             self.bytes.extend_from_slice(&self.data.len().to_ne_bytes());
@@ -86,7 +89,8 @@ impl<'s, 'a> Output<'s, 'a> {
         let read = |record: &Record| record.lengths.entry(&self.bytes[record.start..]);
         let entry = |record: &Record| read(record).0;
         self.records.sort_unstable_by_key(|record| record.prefix.value());
-        for tied in self.records.chunk_by_mut(|a, b| a.prefix == b.prefix) {
+        let runs = self.records.chunk_by_mut(|a, b| a.prefix == b.prefix);
+        for tied in runs.filter(|run| run.len() > 1) {
             tied.sort_unstable_by_key(entry);
             if !tied.is_sorted_by(|a, b| entry(a) < entry(b)) {
                 return Err(Refusal::Repeated);
@@ -95,7 +99,7 @@ impl<'s, 'a> Output<'s, 'a> {
         let mut builder = Builder::new(dimensions, Direction::Ascending);
         for (at, record) in self.records.iter().enumerate() {
             if let Some(ahead) = self.records.get(at + LOOK_AHEAD) {
-                prefetch(&self.bytes[ahead.start..self.bytes.len().min(ahead.start + 32)]);
+                prefetch_from(&self.bytes, ahead.start);
             }
             let (entry, after) = read(record);
             let index = after.first_chunk().filter(|_| record.lengths.0 & Lengths::HAS_DATA != 0);

@@ -20,8 +20,11 @@ pub struct Rows {
 }
 
 impl Rows {
-    pub fn new(dimensions: usize) -> Self {
-        Self { dimensions, members: Vec::new(), offsets: vec![0], scores: Vec::new() }
+    pub fn new(dimensions: usize, expected: usize) -> Self {
+        let mut offsets = Vec::with_capacity(expected + 1);
+        offsets.push(0);
+        let scores = Vec::with_capacity(expected * dimensions);
+        Self { dimensions, members: Vec::new(), offsets, scores }
     }
 
     pub fn len(&self) -> usize {
@@ -30,10 +33,16 @@ impl Rows {
 
     /// Adds a row, and returns its score to be filled in.
     pub fn push(&mut self, member: &[u8]) -> &mut [Cell] {
-        self.members.extend_from_slice(member);
-        self.offsets.push(self.members.len());
+        self.push_member(member);
         self.scores.resize(self.scores.len() + self.dimensions, 0);
         self.score_mut(self.len() - 1)
+    }
+
+    /// [`Self::push`], for rows of no dimensions.
+    #[inline]
+    pub fn push_member(&mut self, member: &[u8]) {
+        self.members.extend_from_slice(member);
+        self.offsets.push(self.members.len());
     }
 
     pub fn clear(&mut self) {
@@ -42,6 +51,7 @@ impl Rows {
         self.scores.clear();
     }
 
+    #[inline]
     pub fn member(&self, row: usize) -> &[u8] {
         &self.members[self.offsets[row]..self.offsets[row + 1]]
     }
@@ -81,10 +91,7 @@ impl Row<'_> {
 
 impl KeyedRows {
     pub fn new(dimensions: usize, expected: usize) -> Self {
-        let mut rows = Rows::new(dimensions);
-        rows.offsets.reserve(expected);
-        rows.scores.reserve(expected * dimensions);
-        Self { rows, table: HashTable::with_capacity(expected) }
+        Self { rows: Rows::new(dimensions, expected), table: HashTable::with_capacity(expected) }
     }
 
     pub fn len(&self) -> usize {

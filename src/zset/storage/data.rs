@@ -13,7 +13,7 @@ impl ZSet {
     /// The lengths of the members' data, summed.
     pub fn data_bytes(&self) -> usize {
         match &self.body {
-            Body::Small(block) => block.entries().map(|entry| entry.data.len()).sum(),
+            Body::Small(block) => block.data_bytes(),
             Body::Large(large) => large.data_bytes,
         }
     }

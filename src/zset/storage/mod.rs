@@ -28,7 +28,7 @@ pub use hash::MemberHash;
 pub use imprint::Imprint;
 use large::Large;
 pub use memory::{Defragmenter, size_class};
-pub use prefetch::{prefetch, prefetch_item};
+pub use prefetch::{prefetch, prefetch_from, prefetch_item};
 pub use search::Found;
 pub use write::{Put, Written};
 

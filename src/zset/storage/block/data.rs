@@ -5,7 +5,7 @@
 
 use std::borrow::Cow;
 
-use super::{Block, put};
+use super::{Block, SHAPED, put};
 
 /// Data of this many bytes or more is kept outside, and this stands for its size. Shorter data
 /// costs less to move with its neighbours than to allocate.
@@ -28,6 +28,13 @@ pub(super) fn put_data(room: &mut [u8], data: &[u8], usual_shape: u8) {
 }
 
 impl Block {
+    /// The lengths of the entries' data, summed.
+    pub fn data_bytes(&self) -> usize {
+        let is_shaped = |(_, end): &(usize, &[u8; 2])| u16::from_ne_bytes(**end) & SHAPED != 0;
+        let shaped = self.ends().iter().enumerate().filter(is_shaped);
+        shaped.map(|(at, _)| self.entry(at).data.len()).sum()
+    }
+
     /// Splits the entry at `at`, less its last byte, into what precedes its data, and its data.
     #[cold]
     #[inline(never)]
