@@ -60,7 +60,8 @@ impl Blocked {
         Some(Self(wait))
     }
 
-    /// Ends the wait, unless it has ended. On Redis 6.2 and 7.0 the timeout hook runs at once.
+    /// Ends the wait, unless it has ended. On Redis 6.2 and 7.0, and on Valkey, the timeout hook
+    /// runs at once.
     pub fn time_out(&self, _: &mut Keys<'_>) {
         let handle = self.0.handle.swap(null_mut(), Relaxed);
         if !handle.is_null() {

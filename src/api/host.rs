@@ -36,9 +36,12 @@ pub enum Quirk {
     /// full sync aborts the server. So the timer summons only those that will find something.
     StaleWaiter,
     /// Any lookup of a key for a `NO-TOUCH` client follows a null, unless a command is running. So
-    /// a waiter's turn runs inside the helper command, and only the timer signals a key: the server
-    /// would look it up for the writer.
+    /// a waiter's turn runs inside the helper command, and a write leaves a key's waiters to
+    /// the timer: the server would look it up for the writer.
     NoTouchNeedsCommand,
+    /// It runs what its I/O threads have read before it tries the waiters of a key that a timer
+    /// signalled, and so makes that same lookup for any `NO-TOUCH` client. So the timer summons them.
+    ReadsBeforeWaiters,
     /// Once any module listens to keyspace events, one in another database leaves the client that
     /// caused it there. So we do not listen, and learn of renames from a command filter.
     EventSelectsDatabase,
@@ -48,10 +51,11 @@ pub enum Quirk {
 }
 
 impl Quirk {
-    const ALL: [Self; 5] = [
+    const ALL: [Self; 6] = [
         Self::UnsafeKeysCallback,
         Self::StaleWaiter,
         Self::NoTouchNeedsCommand,
+        Self::ReadsBeforeWaiters,
         Self::EventSelectsDatabase,
         Self::VerbatimScripts,
     ];
@@ -73,6 +77,11 @@ impl Quirk {
                 [8, 0, 0]..[8, 6, 0],
                 [8, 0, 0]..[9, 1, 0],
                 "operations/connections::a_waiter_in_any_mode_is_served_by_a_write_or_when_a_pause_ends",
+            ),
+            Self::ReadsBeforeWaiters => (
+                NONE,
+                [8, 0, 0]..[9, 1, 0],
+                "operations/connections::the_clock_wakes_a_claimant_while_threads_read_for_clients_in_any_mode",
             ),
             Self::EventSelectsDatabase => (
                 NONE,
@@ -224,6 +233,7 @@ mod tests {
         assert_eq!(quirks(Redis, [6, 2, 14]), [StaleWaiter, VerbatimScripts]);
         assert_eq!(quirks(Redis, [7, 2, 0]), []);
         assert_eq!(quirks(Redis, [8, 2, 3]), [UnsafeKeysCallback, NoTouchNeedsCommand]);
+        assert!(quirks(Valkey, [8, 1, 1]).contains(&ReadsBeforeWaiters));
         assert_eq!(quirks(Valkey, [9, 1, 0]), [UnsafeKeysCallback, EventSelectsDatabase]);
         assert_eq!(quirks(Valkey, [9, 1, 1]), [UnsafeKeysCallback]);
     }

@@ -39,13 +39,13 @@ pub fn alarm(context: Context<'_>, database: i32, name: &[u8], time: u64) {
     }
 }
 
-fn is_summoning(context: Context<'_>) -> bool {
+fn leaves_stale_waiter(context: Context<'_>) -> bool {
     host::has(Quirk::StaleWaiter) && timer::is_ringing(context)
 }
 
 /// Whether the server can safely be had to try a key's waiters from this callback.
 fn may_signal(context: Context<'_>) -> bool {
-    !is_summoning(context) && !host::has(Quirk::NoTouchNeedsCommand)
+    !leaves_stale_waiter(context) && !host::has(Quirk::NoTouchNeedsCommand)
 }
 
 /// Has a key's claimants woken for the jobs that a write gave it. `first_due` says when the first of
@@ -68,7 +68,7 @@ pub fn announce_jobs(context: Context<'_>, name: &Arg, first_due: impl Fn(Due) -
 
 /// The server will try the waiters of a new key by itself, so the timer must be done with them first.
 pub fn note_new_key(context: Context<'_>, name: &Arg) {
-    if is_summoning(context) {
+    if leaves_stale_waiter(context) {
         let database = context.database();
         state::of(context).lines(|lines| lines.made.extend(lines.key(database, name.bytes())));
     }

@@ -3,7 +3,7 @@
 use serde_json::{Value, json};
 
 use crate::common::{await_info, block, now, text};
-use crate::support::{Client, Server, error_text, listening, release, wait_until};
+use crate::support::{Client, Launch, Server, error_text, listening, release, wait_until};
 use crate::waiters::{WAITS, waiting};
 
 /// The modes that this server has, of those that leave a client its replies.
@@ -60,6 +60,27 @@ fn a_claimant_in_any_mode_is_served_by_the_clock_or_times_out() {
         let due = now(&mut client) / 1000 + 30;
         client.expect(&format!("EXZADD q {due} first {} second", due + 20), 2);
         assert_eq!(waiters.each_mut().map(|one| reply(one)[0][0].clone()), ["first", "second"]);
+    }
+}
+
+/// Valkey runs what its I/O threads have read after the timers, and before it tries any waiter.
+#[test]
+fn the_clock_wakes_a_claimant_while_threads_read_for_clients_in_any_mode() {
+    let server = Launch::new().options("--io-threads 2 --io-threads-do-reads yes").start();
+    let (mut client, mut waiter) = (server.client(), server.client());
+    // Only Valkey 8 knows this, and otherwise uses its threads only under load.
+    client.run("CONFIG SET events-per-io-thread 0");
+    client.expect("EXZADD q 9e15 distant", 1);
+    let mut others = [(); 8].map(|()| server.client());
+    others.iter_mut().for_each(|other| _ = other.run_all(modes()));
+    for _ in 0..30 {
+        block(&mut client, &mut waiter, "EXBZCLAIM q US 0");
+        client.expect("EXZADD q *+2000 job", 1);
+        while client.run("EXZCARD q") == 2 {
+            others.iter_mut().for_each(|other| other.send("PING"));
+            others.iter_mut().for_each(|other| assert_eq!(other.receive(), "PONG"));
+        }
+        assert_eq!(waiter.receive()[0][0], "job");
     }
 }
 

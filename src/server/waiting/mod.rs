@@ -134,7 +134,7 @@ pub fn screen(context: Context<'_>, command: &mut Incoming<'_>) {
 pub(super) fn ring_alarms(keys: &mut Keyspace<'_>, now: u64) {
     let context = keys.0.context();
     let due = state::of(context).lines(|lines| lines.take_alarms(now));
-    if host::has(Quirk::StaleWaiter) {
+    if host::has(Quirk::StaleWaiter) || host::has(Quirk::ReadsBeforeWaiters) {
         return summons::summon_all(keys, &due);
     }
     for (database, name) in due {

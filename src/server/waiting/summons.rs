@@ -1,5 +1,6 @@
 //! The timer's way to serve waiters without the server's trying them: it ends the wait of each that
-//! will find something, and the timeout callback is its turn. It is the remedy for `StaleWaiter`.
+//! will find something, and the timeout callback is its turn. It is the remedy for `StaleWaiter` and
+//! `ReadsBeforeWaiters`.
 
 use super::turn;
 use crate::api::blocking::Ticket;
@@ -16,7 +17,8 @@ pub fn summon_all(keys: &mut Keyspace<'_>, due: &[Key]) {
         summon(keys, key);
     }
     // A move that made its destination has had the server signal that key, and nothing takes a
-    // signal back. So its line must be empty by then: a claimant with no job gets an early nil.
+    // signal back. So for `StaleWaiter` its line must be empty by then: a claimant with no job gets
+    // an early nil.
     while let Some(key) = state.lines(|lines| lines.made.pop()) {
         let name = summon(keys, &key);
         while !matches!(keys.peek(&name), Holding::Nothing)
