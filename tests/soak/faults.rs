@@ -39,3 +39,9 @@ pub fn a_no_touch_writer_crashes() -> bool {
 pub fn a_dual_channel_sync_skips_the_aof() -> bool {
     release().is_valkey_from(9, 1)
 }
+
+/// After `CLUSTER DELSLOTS` and `ADDSLOTS`, a replica that is promoted gives the slot back on a late
+/// message from its old primary. Then nobody has it, and the cluster stays down.
+pub fn a_slot_once_dropped_stays_unclaimed() -> bool {
+    is_redis((7, 0, 0), (7, 2, 0))
+}

@@ -3,6 +3,7 @@
 use super::Operator;
 use super::settings::lift_rollback_safe;
 use crate::deployment::with_room;
+use crate::faults;
 use crate::support::{Cluster, wait_until};
 use crate::topology::Migration;
 
@@ -64,6 +65,12 @@ impl<'a> Operator<'a> {
         client.expect(&format!("CLUSTER DELSLOTS {slot}"), "OK");
         self.linger(50..250);
         client.expect(&format!("CLUSTER ADDSLOTS {slot}"), "OK");
+        if faults::a_slot_once_dropped_stays_unclaimed() {
+            // They learn of it afresh from the greetings that follow.
+            for replica in self.deployment.replicas() {
+                replica.client().expect(&format!("CLUSTER DELSLOTS {slot}"), "OK");
+            }
+        }
         cluster.settle();
     }
 }
