@@ -6,6 +6,7 @@ use std::ffi::{CStr, c_int};
 use std::ptr::NonNull;
 
 use errno::{Errno, errno, set_errno};
+use memchr::memmem;
 use redis_module::raw;
 
 use super::api;
@@ -118,6 +119,7 @@ impl Answer {
                 libc::EBADF => Self::Unchecked,
                 libc::ENOENT => Self::Unknown,
                 libc::EPERM => Self::Elsewhere,
+                libc::ENETDOWN => Self::ClusterDown("CLUSTERDOWN The cluster is down".into()),
                 _ => Self::Accepted,
             };
         };
@@ -163,10 +165,11 @@ impl Keys<'_> {
 }
 
 impl Context<'_> {
-    fn ask(self, command: &CStr, words: [&[u8]; 2]) -> Option<CallReply> {
-        let [first, second] = words.map(OwnedString::new);
+    fn ask<const N: usize>(self, command: &CStr, words: [&[u8]; N]) -> Option<CallReply> {
+        let words = words.map(OwnedString::new);
+        let words = words.each_ref().map(|word| -> &Arg { word });
         // SAFETY: the callers' commands touch no key, and the detached context is never freed.
-        unsafe { CallReply::of(self.detached(), command, c"v", &[&first, &second]).0 }
+        unsafe { CallReply::of(self.detached(), command, c"v", &words).0 }
     }
 
     /// Whether one of the server's own settings is `yes`. `None` if `CONFIG` has been renamed.
@@ -174,6 +177,12 @@ impl Context<'_> {
         let reply = self.ask(c"CONFIG", [b"GET", setting.as_bytes()])?;
         // SAFETY: the element lives as long as the reply.
         Some(unsafe { text(reply.elements(2)?.last()?) } == b"yes")
+    }
+
+    /// By `CLUSTER INFO`, which goes through every slot.
+    pub fn reports_cluster_down(self) -> bool {
+        let is_down = |reply: CallReply| memmem::find(reply.protocol(), b"_state:fail").is_some();
+        self.ask(c"CLUSTER", [b"INFO"]).is_some_and(is_down)
     }
 
     /// Whether Valkey takes a client as the source of an import, which it does only in that mode.

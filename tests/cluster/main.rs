@@ -12,3 +12,4 @@ mod support;
 mod threads;
 mod topology;
 mod traffic;
+mod waiters;

@@ -4,12 +4,18 @@
 
 use super::turn;
 use crate::api::blocking::Ticket;
+use crate::api::calls::{Answer, Trial};
+use crate::api::host;
 use crate::api::keys::Holding;
 use crate::api::string::{Arg, OwnedString};
 use crate::server::command::Commands;
 use crate::server::keyspace::Keyspace;
 use crate::server::standing::{Actor, Standing};
 use crate::server::state::{self, lines::Key};
+use crate::server::{clock, schedule};
+
+/// The cluster may be back before the cron rings.
+const CLUSTER_DOWN_MICROSECONDS: u64 = 20_000;
 
 pub fn summon_all(keys: &mut Keyspace<'_>, due: &[Key]) {
     let state = state::of(keys.0.context());
@@ -39,9 +45,28 @@ fn summon(keys: &mut Keyspace<'_>, (database, name): &Key) -> OwnedString {
         else {
             return key;
         };
+        // The server's cron is about to turn the waiter away, even if it has its reply by then.
+        if is_cluster_down(keys, &key) {
+            let later = clock::microseconds() + CLUSTER_DOWN_MICROSECONDS;
+            schedule::alarm(keys.0.context(), *database, name, later);
+            return key;
+        }
         state.summoned.set(Some(ticket));
         end_wait(keys, ticket);
         state.summoned.set(None);
+    }
+}
+
+fn is_cluster_down(keys: &mut Keyspace<'_>, name: &Arg) -> bool {
+    let ask = || match keys.0.try_command(Trial::Routing, c"EXZREM", &[name, name]) {
+        Answer::Unchecked => keys.probe(Trial::Read, &[name]),
+        answer => answer,
+    };
+    match host::is_cluster().then(ask) {
+        Some(Answer::ClusterDown(_)) => true,
+        // This is also the answer for a slot that nobody has.
+        Some(Answer::Elsewhere) => keys.0.context().reports_cluster_down(),
+        _ => false,
     }
 }
 
