@@ -2,6 +2,7 @@
 
 use super::command::Call;
 use super::error::{Error, Result};
+use super::keyspace::Keyspace;
 use super::standing::{Actor, Condition, Standing, Verdict};
 use crate::api::calls::{Answer, Trial};
 use crate::api::string::Arg;
@@ -13,6 +14,11 @@ pub fn slot(name: &[u8]) -> u16 {
     let tag =
         tag.and_then(|rest| Some(&rest[..memchr::memchr(b'}', rest).filter(|&len| len > 0)?]));
     crc16::State::<crc16::XMODEM>::calculate(tag.unwrap_or(name)) % 16384
+}
+
+/// What a dry run says to a client's write to the key, if this is a cluster.
+pub fn route_write(keys: &mut Keyspace<'_>, name: &Arg) -> Option<Answer> {
+    host::is_cluster().then(|| keys.0.try_command(Trial::Routing, c"EXZREM", &[name, name]))
 }
 
 /// The cluster's checks, for a command of whose keys the server has seen only the first.

@@ -5,8 +5,7 @@ use std::ops::ControlFlow::{self, Break, Continue};
 use std::sync::atomic::Ordering::Relaxed;
 use std::time::{Duration, Instant};
 
-use crate::api::calls::{Answer, Trial};
-use crate::api::host;
+use crate::api::calls::Answer;
 use crate::api::propagate::{Replicate, Word};
 use crate::api::string::{Arg, OwnedString};
 use crate::server::admission;
@@ -163,9 +162,7 @@ fn visit(
 
 /// Why this node would not take a client's `EXZREM` on the key. A server with no dry runs cannot say.
 fn hindrance(keys: &mut Keyspace<'_>, name: &Arg) -> Option<Condition> {
-    match host::is_cluster()
-        .then(|| keys.0.try_command(Trial::Routing, c"EXZREM", &[name, name]))?
-    {
+    match admission::route_write(keys, name)? {
         Answer::Elsewhere => Some(Condition::SlotMoving),
         Answer::ClusterDown(_) => Some(Condition::ClusterDown),
         _ => None,

@@ -5,14 +5,13 @@
 use super::turn;
 use crate::api::blocking::Ticket;
 use crate::api::calls::{Answer, Trial};
-use crate::api::host;
 use crate::api::keys::Holding;
 use crate::api::string::{Arg, OwnedString};
 use crate::server::command::Commands;
 use crate::server::keyspace::Keyspace;
 use crate::server::standing::{Actor, Standing};
 use crate::server::state::{self, lines::Key};
-use crate::server::{clock, schedule};
+use crate::server::{admission, clock, schedule};
 
 /// The cluster may be back before the cron rings.
 const CLUSTER_DOWN_MICROSECONDS: u64 = 20_000;
@@ -39,33 +38,36 @@ pub fn summon_all(keys: &mut Keyspace<'_>, due: &[Key]) {
 fn summon(keys: &mut Keyspace<'_>, (database, name): &Key) -> OwnedString {
     let (state, key) = (state::of(keys.0.context()), OwnedString::new(name));
     keys.0.select(*database);
-    loop {
+    let next_due = |keys: &mut Keyspace<'_>| {
         let firsts = state.lines(|lines| lines.firsts(*database, name));
-        let Some((ticket, _)) = firsts.into_iter().find(|first| turn::is_due(keys, first.0, &key))
-        else {
-            return key;
-        };
-        // The server's cron is about to turn the waiter away, even if it has its reply by then.
-        if is_cluster_down(keys, &key) {
-            let later = clock::microseconds() + CLUSTER_DOWN_MICROSECONDS;
-            schedule::alarm(keys.0.context(), *database, name, later);
-            return key;
-        }
+        firsts.into_iter().map(|first| first.0).find(|&ticket| turn::is_due(keys, ticket, &key))
+    };
+    let mut next = next_due(keys);
+    // The server's cron is about to turn the waiters away, even those that have a reply by then.
+    if next.is_some() && is_cluster_down(keys, &key) {
+        let later = clock::microseconds() + CLUSTER_DOWN_MICROSECONDS;
+        schedule::alarm(keys.0.context(), *database, name, later);
+        return key;
+    }
+    while let Some(ticket) = next {
         state.summoned.set(Some(ticket));
         end_wait(keys, ticket);
         state.summoned.set(None);
+        next = next_due(keys);
     }
+    key
 }
 
 fn is_cluster_down(keys: &mut Keyspace<'_>, name: &Arg) -> bool {
-    let ask = || match keys.0.try_command(Trial::Routing, c"EXZREM", &[name, name]) {
-        Answer::Unchecked => keys.probe(Trial::Read, &[name]),
-        answer => answer,
+    let answer = match admission::route_write(keys, name) {
+        None => return false,
+        Some(Answer::Unchecked) => keys.probe(Trial::Read, &[name]),
+        Some(answer) => answer,
     };
-    match host::is_cluster().then(ask) {
-        Some(Answer::ClusterDown(_)) => true,
+    match answer {
+        Answer::ClusterDown(_) => true,
         // This is also the answer for a slot that nobody has.
-        Some(Answer::Elsewhere) => keys.0.context().reports_cluster_down(),
+        Answer::Elsewhere => keys.0.context().reports_cluster_down(),
         _ => false,
     }
 }
