@@ -1,9 +1,13 @@
 //! Waiters on connections that are in some mode, or about to end.
 
+use std::time::Instant;
+
 use serde_json::{Value, json};
 
 use crate::common::{await_info, block, now, text};
-use crate::support::{Client, Launch, Server, error_text, listening, release, wait_until};
+use crate::support::{
+    Client, Launch, PATIENCE, Server, error_text, listening, release, wait_until,
+};
 use crate::waiters::{WAITS, waiting};
 
 /// The modes that this server has, of those that leave a client its replies.
@@ -76,7 +80,9 @@ fn the_clock_wakes_a_claimant_while_threads_read_for_clients_in_any_mode() {
     for _ in 0..30 {
         block(&mut client, &mut waiter, "EXBZCLAIM q US 0");
         client.expect("EXZADD q *+2000 job", 1);
+        let start = Instant::now();
         while client.run("EXZCARD q") == 2 {
+            assert!(start.elapsed() < PATIENCE, "the job was never claimed");
             others.iter_mut().for_each(|other| other.send("PING"));
             others.iter_mut().for_each(|other| assert_eq!(other.receive(), "PONG"));
         }
